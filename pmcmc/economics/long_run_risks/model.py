@@ -1,0 +1,123 @@
+"""The economy as a state-space model (Branger et al. 2016, appendix B)."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from pmcmc.economics.long_run_risks.bonds import Affine, shadow_yields
+from pmcmc.economics.long_run_risks.dynamics import (
+    PERCENT_A_YEAR,
+    Economy,
+    economy_from,
+    monthly_variance,
+)
+from pmcmc.economics.long_run_risks.equilibrium import solve
+from pmcmc.economics.long_run_risks.parameters import within_ranges
+from pmcmc.state_space.linear import ConditionallyLinearModel, Initial, Observation, Transition
+from pmcmc.state_space.shifted_gamma import ShiftedGamma
+
+MACRO_COLUMNS = ("consumption_growth", "inflation", "expected_growth")
+
+# A Gamma shape of infinity, for a constant variance, has no density; this one differs by 1e-10.
+_LARGEST_SHAPE = 1e20
+
+
+def maturity_months(column: str) -> int | None:
+    """3 for "y3m", 120 for "y10y" and None for a column that is no yield."""
+    match = re.fullmatch(r"y([1-9]\d*)([my])", column)
+    return int(match[1]) * (12 if match[2] == "y" else 1) if match else None
+
+
+class LongRunRisks(ConditionallyLinearModel):
+    """Consumption growth, inflation and shadow yields, all in percent a year.
+
+    The state is (xc, xpi, eta), eta being the error in the level of consumption. The regime holds
+    each stochastic variance as a multiple of its mean: (nu,) or (nu_c, nu).
+
+        consumption_growth[t] = mu_c + xc[t-1] + eta[t] - eta[t-1] + shock
+        inflation[t]          = mu_pi + xpi[t-1] + shock
+        expected_growth[t]    = xc[t-1] + error
+        yield[t]              = affine in xc[t], xpi[t] and the regime, + error
+    """
+
+    economy: Economy
+    yields: Affine
+    eta_variance: Array
+    error_variance: dict[str, Array]
+    possible: Array
+    columns: tuple[str, ...] = eqx.field(static=True)
+    stochastic: tuple[int, ...] = eqx.field(static=True)
+
+    def __init__(self, parameters: Mapping[str, ArrayLike], columns: tuple[str, ...]) -> None:
+        self.columns = tuple(columns)
+        self.stochastic = (0, 1) if "vol_nu_c" in parameters else (1,)
+        self.economy = economy_from(parameters)
+        months = tuple(filter(None, map(maturity_months, columns))) or (1,)
+        self.yields = shadow_yields(self.economy, solve(self.economy), months)
+        eta = jnp.asarray(parameters["sigma_eta"], dtype=float)
+        self.eta_variance = PERCENT_A_YEAR**2 * monthly_variance(eta)
+        self.error_variance = {
+            column: jnp.asarray(parameters[f"error_{column}"], dtype=float) ** 2
+            for column in columns
+            if column not in MACRO_COLUMNS[:2]
+        }
+        self.possible = within_ranges(parameters) & jnp.isfinite(self.yields.constant).all()
+
+    def is_possible(self) -> Array:
+        return self.possible
+
+    def initial_regime(self) -> ShiftedGamma:
+        persistence, shock = self._variance_process()
+        return _gamma_with_moments(1.0, shock**2 / (1 - persistence**2))
+
+    def regime_transition(self, previous: Array) -> ShiftedGamma:
+        persistence, shock = self._variance_process()
+        return _gamma_with_moments(1 - persistence, shock**2, shift=persistence * previous)
+
+    def initial(self, regime: Array) -> Initial:
+        x = PERCENT_A_YEAR**2 * self.economy.stationary_covariance()
+        return Initial([0, 0, 0], [[*x[0], 0], [*x[1], 0], [0, 0, self.eta_variance]])
+
+    def transition(self, previous: Array, regime: Array) -> Transition:
+        economy = self.economy
+        variances = list(PERCENT_A_YEAR**2 * economy.nu_mean)
+        for position, which in enumerate(self.stochastic):
+            variances[which] = variances[which] * previous[position]
+        return Transition(
+            matrix=[[economy.rho_c, economy.rho_cpi, 0], [0, economy.rho_pi, 0], [0, 0, 0]],
+            covariance=[*variances, self.eta_variance],
+        )
+
+    def observation(self, regime: Array) -> Observation:
+        mean = PERCENT_A_YEAR * self.economy.mean
+        shock = PERCENT_A_YEAR**2 * self.economy.shock_variance
+        error = self.error_variance
+        none = [0] * len(self.stochastic)
+        # Each series: its loadings on x[t], variance, offset, and loadings on x[t-1] and regime.
+        series: dict[str, tuple[Any, ...]] = {
+            "consumption_growth": ([0, 0, 1], shock[0], mean[0], [1, 0, -1], none),
+            "inflation": ([0, 0, 0], shock[1], mean[1], [0, 1, 0], none),
+            "expected_growth": ([0, 0, 0], error.get("expected_growth"), 0, [1, 0, 0], none),
+        }
+        constant, on_x, on_nu = self.yields
+        if 0 not in self.stochastic:
+            constant = constant + on_nu[:, 0]
+        for row, column in enumerate(filter(maturity_months, self.columns)):
+            on_regime = [on_nu[row, which] for which in self.stochastic]
+            series[column] = ([*on_x[row], 0], error[column], constant[row], [0, 0, 0], on_regime)
+        return Observation(*zip(*(series[column] for column in self.columns), strict=True))
+
+    def _variance_process(self) -> tuple[Array, Array]:
+        first = self.stochastic[0]
+        shock = self.economy.nu_shock / self.economy.nu_mean
+        return self.economy.nu_persistence[first:], shock[first:]
+
+
+def _gamma_with_moments(mean: ArrayLike, variance: Array, shift: ArrayLike = 0.0) -> ShiftedGamma:
+    shape = jnp.minimum(jnp.square(mean) / variance, _LARGEST_SHAPE)
+    return ShiftedGamma(shape, mean / shape, shift)
