@@ -1,0 +1,204 @@
+"""What later observations say about today's state, from a Gaussian stand-in for the model.
+
+The stand-in treats the regime as one more linear state. Expectation propagation (Minka 2001) gives
+each of the regime's shocks the mean and variance that best imitate the true shock in this sample.
+The stand-in's backward filter then gives the twisting functions of Whiteley and Lee (2014).
+A poor stand-in makes the particle filter noisy, never biased.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pmcmc.filters import beliefs, scalars, shocks
+from pmcmc.filters.gaussian_chain import product, smooth
+from pmcmc.filters.readings import Reading, Readings
+from pmcmc.state_space.linear import ConditionallyLinearModel, Transition
+
+_ROUNDS = 5
+_DAMPING = 0.3
+# Relative to the true shock's variance. The floor keeps a twist from ruling a jump out.
+_SHOCK_VARIANCE_RANGE = (0.05, 100.0)
+
+
+class Twist(NamedTuple):
+    """Up to a constant, the log density of later observations: rows r and a matrix M meaning
+    -((r . (x, regime, 1))^2 summed + (regime, 1)' M (regime, 1)) / 2."""
+
+    rows: Array
+    on_regime: Array
+
+    def readings(self) -> list[Reading]:
+        return [Reading([None] * k + list(row[k:-1]), -row[-1], 1.0) for k, row in enumerate(self.rows)]
+
+    def log_value(self, belief: beliefs.Belief, regime: list[Array]) -> Array:
+        """Averaged over a particle's belief about x."""
+        point = [*regime, 1.0]
+        quadratic = scalars.dot(point, [scalars.dot(row, point) for row in self.on_regime])
+        return beliefs.condition(belief, self.readings(), regime)[1] - quadratic / 2
+
+
+class StandIn(NamedTuple):
+    """By period, from 0. The model is linearised at `regime`; the regime's standardised shock is
+    Normal(shock_mean, shock_variance); and exp(pull d - bend d^2 / 2), for a departure d from
+    `regime`, is what the size of the next shock to x says about it."""
+
+    regime: Array
+    shock_mean: Array
+    shock_variance: Array
+    pull: Array
+    bend: Array
+
+
+class _Period(NamedTuple):
+    matrix: Array
+    offset: Array
+    root: Array
+    regime: shocks.Shocks
+
+
+def twists(model: ConditionallyLinearModel, readings: Readings) -> Twist:
+    """One for each period from 0, the last being flat."""
+    rows = jax.vmap(whitened_rows)(readings)
+    rows = jnp.concatenate([jnp.zeros_like(rows[:1]), rows])
+    stand_in, future = first_stand_in(model, len(rows), rows.shape[-1])
+    stand_in, future = jax.lax.fori_loop(
+        0, _ROUNDS, lambda _, carry: refine(model, rows, carry[0]), (stand_in, future)
+    )
+    return factor(future, stand_in.regime.shape[1])
+
+
+def first_stand_in(
+    model: ConditionallyLinearModel, periods: int, width: int
+) -> tuple[StandIn, Array]:
+    regime = jnp.tile(jnp.ravel(model.initial_regime().mean), (periods, 1))
+    zeros = jnp.zeros_like(regime)
+    size = (width + regime.shape[1] + 1) // 2
+    return StandIn(regime, zeros, zeros + 1, zeros, zeros), jnp.zeros((periods, size, size))
+
+
+def whitened_rows(readings: Readings) -> Array:
+    """Rows r with r . (x[t-1], x[t], regime, 1) standard Normal."""
+    rows = scalars.dense([[*each.loadings, -each.value] for each in readings.each])
+    return rows / jnp.sqrt(jnp.array([each.variance for each in readings.each]))[:, None]
+
+
+def refine(
+    model: ConditionallyLinearModel, rows: Array, stand_in: StandIn
+) -> tuple[StandIn, Array]:
+    """One round: a better stand-in, and the given one's quadratics for the future."""
+    count = stand_in.regime.shape[1]
+    previous = jnp.concatenate([stand_in.regime[:1], stand_in.regime[:-1]])
+    moves, shape, sensitivity = _by_period(
+        lambda *period: _linearise(model, *period), previous, stand_in
+    )
+    states = moves.shape[1] - count - 1
+    own = _regime_quadratic(stand_in, states)
+    loadings = product(rows[..., states:], moves)
+    loadings = loadings.at[..., states + count : 2 * states + count].add(rows[..., :states])
+    smoothed = smooth(moves, product(loadings.mT, loadings) + product(moves.mT, product(own, moves)))
+
+    mean, variance = smoothed.noise_mean, smoothed.noise_variance
+    shock_mean, shock_variance = _imitate(stand_in, shape, mean[:, states:], variance[:, states:])
+    regime = smoothed.state_mean[:, states:]
+    if shape is not None:  # The stand-in may go below zero, where a variance cannot.
+        regime = jnp.maximum(regime, 0.3 * stand_in.regime)
+    # The score and information of each shock to x for its own log standard deviation.
+    score = jnp.sum(sensitivity * (mean**2 + variance - 1)[:, :states, None], axis=1)
+    bend = 2 * jnp.sum((sensitivity * (1 - variance)[:, :states, None]) ** 2, axis=1)
+    score, bend = (jnp.roll(part, -1, axis=0).at[-1].set(0) for part in (score, bend))
+    pull = score - bend * (regime - stand_in.regime)
+    return StandIn(regime, shock_mean, shock_variance, pull, bend), smoothed.future + own
+
+
+def factor(future: Array, regimes: int) -> Twist:
+    future = jnp.where(jnp.isfinite(future).all(), future, 0.0)
+    states = future.shape[1] - regimes - 1
+    rows = []
+    for k in range(states):
+        # The margin keeps rounding from leaving the remainder negative.
+        scale = jnp.sqrt(scalars.inverse_or_zero(future[:, k, k] * (1 + 1e-9)))
+        rows.append(future[:, k] * scale[:, None])
+        future = future - rows[-1][:, :, None] * rows[-1][:, None, :]
+    return Twist(jnp.stack(rows, axis=1), future[:, states:, states:].at[:, -1, -1].set(0))
+
+
+def _imitate(
+    stand_in: StandIn, shape: Array | None, noise_mean: Array, noise_variance: Array
+) -> tuple[Array, Array]:
+    """The expectation-propagation update of each shock's Normal stand-in."""
+    old_precision = 1 / stand_in.shock_variance
+    curvature = (1 / noise_variance - 1) * old_precision
+    slope = noise_mean / noise_variance * jnp.sqrt(old_precision) + curvature * stand_in.shock_mean
+    mean, variance = jax.vmap(jax.vmap(shocks.tilted_moments))(shape, slope, curvature)
+    lowest, highest = _SHOCK_VARIANCE_RANGE
+    precision = jnp.clip(1 / variance - curvature, 1 / highest, 1 / lowest)
+    shift = mean * (precision + curvature) - slope
+    precision = (1 - _DAMPING) * precision + _DAMPING * old_precision
+    shift = (1 - _DAMPING) * shift + _DAMPING * stand_in.shock_mean * old_precision
+    return shift / precision, 1 / precision
+
+
+def _regime_quadratic(stand_in: StandIn, states: int) -> Array:
+    basis = jnp.eye(states + stand_in.regime.shape[1] + 1)
+    on_regime, on_one = basis[states:-1], basis[-1]
+    linear = product(-(stand_in.pull + stand_in.bend * stand_in.regime), on_regime)
+    diagonal = product(stand_in.bend, on_regime)
+    cross = linear[:, :, None] * on_one
+    return diagonal[:, :, None] * basis + cross + cross.mT
+
+
+def _by_period(function: Callable[..., Any], *paths: Any) -> Any:
+    """Apply function(is_first, ...) along paths whose first entry is the initial period."""
+    first = function(True, *jax.tree.map(lambda path: path[0], paths))
+    rest = jax.vmap(lambda *period: function(False, *period))(
+        *jax.tree.map(lambda path: path[1:], paths)
+    )
+    return jax.tree.map(lambda a, b: jnp.concatenate([a[None], b]), first, rest)
+
+
+def _linearise(
+    model: ConditionallyLinearModel, is_first: bool, previous: Array, stand_in: StandIn
+) -> tuple[Array, Array | None, Array]:
+    """The move of (x, regime, 1), the shocks' Gamma shape, and d log sd(x's shocks) / d regime."""
+
+    def at(previous: Array) -> tuple[tuple[Array, Array], _Period]:
+        period = _period(model, is_first, previous, stand_in.regime)
+        return (period.regime.mean, jnp.log(jnp.diagonal(period.root))), period
+
+    (slope, sensitivity), (matrix, offset, root, law) = jax.jacfwd(at, has_aux=True)(previous)
+    corner = jnp.zeros((len(offset), len(previous)))
+    spread = jnp.diag(law.sd * jnp.sqrt(stand_in.shock_variance))
+    drift = law.mean + law.sd * stand_in.shock_mean - jnp.sum(slope * previous, axis=1)
+    move = jnp.block(
+        [
+            [root, corner, matrix, corner, offset[:, None]],
+            [corner.T, spread, corner.T, slope, drift[:, None]],
+            [jnp.eye(2 * sum(corner.shape) + 1)[-1:]],
+        ]
+    )
+    return move, law.shape, sensitivity
+
+
+def _period(
+    model: ConditionallyLinearModel, is_first: bool, previous: Array, regime: Array
+) -> _Period:
+    law = model.initial_regime()
+    previous, regime = previous.reshape(law.shape()), regime.reshape(law.shape())
+    initial = model.initial(regime)
+    transition = Transition(None, initial.covariance, initial.mean)
+    if not is_first:
+        transition, law = model.transition(previous, regime), model.regime_transition(previous)
+    size = len(initial.mean)
+    lower, pivots = scalars.decompose(scalars.covariance(transition.covariance, size))
+    regime_shocks = shocks.shocks_of(law)
+    assert regime_shocks is not None
+    return _Period(
+        matrix=scalars.dense(scalars.matrix(transition.matrix, size, size)),
+        offset=scalars.dense([scalars.vector(transition.offset, size)])[0],
+        root=scalars.dense(lower) * jnp.sqrt(jnp.maximum(scalars.dense([pivots]), 1e-200)),
+        regime=regime_shocks,
+    )

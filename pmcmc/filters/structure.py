@@ -1,0 +1,56 @@
+"""What a conditionally linear model's form allows the filter to do ahead of time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pmcmc.filters.readings import Readings, collapse, read
+from pmcmc.filters.shocks import shocks_of
+from pmcmc.state_space.linear import ConditionallyLinearModel
+
+
+def any_regime(model: ConditionallyLinearModel) -> Array:
+    """A value of the right shape and type, for parts of the model that do not depend on it."""
+    example = jax.eval_shape(model.initial_regime().sample, jax.random.key(0))
+    return jnp.ones(example.shape, example.dtype)
+
+
+def state_count(model: ConditionallyLinearModel) -> int:
+    return len(model.initial(any_regime(model)).mean)
+
+
+def _ignores_regime(model: ConditionallyLinearModel, part: Callable[[Array], Any]) -> bool:
+    try:
+        jax.eval_shape(jax.vmap(part, out_axes=None), any_regime(model)[None])
+    except ValueError:  # vmap's way of saying that the result varies with the argument
+        return False
+    return True
+
+
+def shared_readings(model: ConditionallyLinearModel, observations: Array) -> Readings | None:
+    """Every period's readings, collapsed, if they are the same for all particles."""
+    if not _ignores_regime(model, model.observation):
+        return None
+    regime, states = any_regime(model), state_count(model)
+    observation = model.observation(regime)
+    return jax.vmap(lambda row: collapse(read(observation, row, states, regime.size)))(observations)
+
+
+def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:
+    """Whether the regime has Normal or Gamma shocks, shifts the observations linearly, and
+    otherwise only scales the shocks to the state."""
+
+    def state_mean(regime: Array) -> Any:
+        return model.transition(regime, regime)._replace(covariance=None)
+
+    regime = any_regime(model)
+    return (
+        shocks_of(model.initial_regime()) is not None
+        and shocks_of(model.regime_transition(regime)) is not None
+        and model.observation(regime).regime_matrix is not None
+        and _ignores_regime(model, model.observation)
+        and _ignores_regime(model, state_mean)
+    )
