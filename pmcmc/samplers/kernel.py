@@ -1,0 +1,62 @@
+"""Particle-marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein 2010) on BlackJAX's kernel.
+
+BlackJAX keeps the current point's estimate in its state and evaluates only the candidate, which is
+what makes the chain's target the exact posterior.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.mcmc.random_walk import RWState, build_rmh
+from jax import Array
+
+from pmcmc.samplers.proposal import LogPrior, Proposal, log_jump_density, log_walk_density, walk
+from pmcmc.samplers.target import as_key
+
+
+class Plan(NamedTuple):
+    """The part of a step that does not depend on where the chain is, drawn ahead."""
+
+    key: Array
+    is_jump: Array
+    jump_to: Array
+    log_rivals: Array
+
+
+class Step(NamedTuple):
+    position: Array
+    log_density: Array
+    accepted: Array
+    acceptance_rate: Array
+    candidate_log_density: Array
+
+
+def step(
+    log_density: Callable[[Array, Array], Array],
+    log_prior: LogPrior,
+    proposal: Proposal,
+    state: RWState,
+    plan: Plan,
+) -> tuple[RWState, Step]:
+    filter_key, kernel_key = jax.random.split(as_key(plan.key))
+    evaluated = []
+
+    def fresh_estimate(candidate: Array) -> Array:
+        evaluated.append(log_density(filter_key, candidate))
+        return evaluated[-1]
+
+    def propose(key: Array, position: Array) -> Array:
+        return jnp.where(plan.is_jump, plan.jump_to, walk(key, proposal, position))
+
+    def log_proposal(origin: RWState, destination: RWState) -> Array:
+        return jnp.where(
+            plan.is_jump,
+            log_jump_density(proposal, log_prior, destination.position, plan.log_rivals),
+            log_walk_density(proposal, origin.position, destination.position),
+        )
+
+    state, info = build_rmh()(kernel_key, state, fresh_estimate, propose, log_proposal)
+    (candidate_log_density,) = evaluated
+    return state, Step(*state, info.is_accepted, info.acceptance_rate, candidate_log_density)

@@ -1,0 +1,124 @@
+"""Mixtures of multivariate Student distributions, fitted to weighted points by EM.
+
+Fitting is host work between compiled batches, on arrays whose sizes keep changing, so it is NumPy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.special import gammaln, logsumexp, softmax
+
+DEGREES = 16.0
+# Components that share this much of the smaller one's points belong to one mode.
+_OVERLAP = 0.02
+
+
+class Mixture(NamedTuple):
+    weights: np.ndarray
+    means: np.ndarray
+    scales: np.ndarray
+
+    def pick(self, which: np.ndarray) -> "Mixture":
+        return Mixture(
+            self.weights[which] / self.weights[which].sum(), *(a[which] for a in self[1:])
+        )
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        which = rng.choice(len(self.weights), count, p=self.weights)
+        normal = rng.standard_normal((count, self.means.shape[1]))
+        steps = np.einsum("nij,nj->ni", np.linalg.cholesky(self.scales)[which], normal)
+        return self.means[which] + steps * np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """Squared Mahalanobis distances: one row a point, one column a component."""
+        whiteners = np.linalg.inv(np.linalg.cholesky(self.scales))
+        pairs = zip(self.means, whiteners, strict=True)
+        whitened = ((points - mean) @ whitener.T for mean, whitener in pairs)
+        return np.stack([np.einsum("ni,ni->n", each, each) for each in whitened], axis=1)
+
+    def log_peaks(self) -> np.ndarray:
+        """Each component's weighted log density at its own mean."""
+        size = self.means.shape[1]
+        constant = gammaln((DEGREES + size) / 2) - gammaln(DEGREES / 2)
+        constant -= size / 2 * np.log(DEGREES * np.pi)
+        return np.log(self.weights) + constant - np.linalg.slogdet(self.scales)[1] / 2
+
+    def log_parts(self, distances: np.ndarray) -> np.ndarray:
+        return self.log_peaks() - (DEGREES + self.means.shape[1]) / 2 * np.log1p(
+            distances / DEGREES
+        )
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return logsumexp(self.log_parts(self.distances(points)), axis=1)
+
+    def responsibilities(self, points: np.ndarray) -> np.ndarray:
+        return softmax(self.log_parts(self.distances(points)), axis=1)
+
+
+def single(mean: np.ndarray, scale: np.ndarray) -> Mixture:
+    return Mixture(np.ones(1), mean[None], scale[None])
+
+
+def join(mixtures: list[Mixture], shares: np.ndarray) -> Mixture:
+    weights = np.concatenate([m.weights * s for m, s in zip(mixtures, shares, strict=True)])
+    means, scales = (np.concatenate([m[part] for m in mixtures]) for part in (1, 2))
+    return Mixture(weights / weights.sum(), means, scales)
+
+
+def effective_count(weights: np.ndarray) -> np.ndarray:
+    """Kish's effective sample size, down the first axis."""
+    weights = weights / np.maximum(weights.max(axis=0), 1e-300)
+    return weights.sum(axis=0) ** 2 / np.maximum(np.sum(weights**2, axis=0), 1e-300)
+
+
+def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int) -> Mixture:
+    """EM. A component with few effective points stays near its start, and so cannot collapse."""
+    mixture, size = start, points.shape[1]
+    for _ in range(rounds):
+        distances = mixture.distances(points)
+        shares = weights[:, None] * softmax(mixture.log_parts(distances), axis=1) + 1e-300
+        counts = effective_count(shares)
+        trust = counts / (counts + size + 2)
+        # A Student fit gives far points less say.
+        says = shares * (DEGREES + size) / (DEGREES + distances)
+        means, scales = [], []
+        for k, say in enumerate(says.T / says.sum(axis=0)[:, None]):
+            mean = trust[k] * (say @ points) + (1 - trust[k]) * start.means[k]
+            spread = ((points - mean).T * say) @ (points - mean)
+            means.append(mean)
+            scales.append(trust[k] * spread + (1 - trust[k]) * start.scales[k])
+        mixture = Mixture(shares.sum(axis=0) / shares.sum(), np.array(means), np.array(scales))
+    return mixture
+
+
+def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
+    """Fit equally weighted points, doubling the components for as long as that pays."""
+    covariance = np.atleast_2d(np.cov(points.T))
+    covariance += 1e-9 * np.diag(np.diag(covariance))
+    weights = np.ones(len(points))
+    mixture = refit(single(points.mean(axis=0), covariance), points, weights, 3)
+    while 2 * len(mixture.weights) <= most:
+        finer = refit(_halved(mixture, rng), points, weights, 14)
+        if np.mean(finer.log_density(points) - mixture.log_density(points)) < 0.02:
+            break
+        mixture = finer
+    return mixture
+
+
+def _halved(mixture: Mixture, rng: np.random.Generator) -> Mixture:
+    """Each component as two, parted along a random direction, with the same moments together."""
+    directions = rng.standard_normal(mixture.means.shape)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    steps = 0.7 * np.einsum("kij,kj->ki", np.linalg.cholesky(mixture.scales), directions)
+    scales = mixture.scales - steps[:, :, None] * steps[:, None, :]
+    halves = [Mixture(mixture.weights, mixture.means + side * steps, scales) for side in (1, -1)]
+    return join(halves, np.ones(2))
+
+
+def modes_of(mixture: Mixture, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A label for each component, the same for those that a chain of overlaps connects."""
+    responsibilities = mixture.responsibilities(points)
+    mass = weights @ responsibilities
+    shared = (responsibilities.T * weights) @ responsibilities
+    return connected_components(shared > _OVERLAP * np.minimum.outer(mass, mass))[1]

@@ -1,0 +1,113 @@
+"""The two moves of a chain, with their exact densities.
+
+A walk is a Normal step, shaped like the mixture component that the chain is in. A jump draws
+several points from the whole mixture and lets the emulators pick one, so that a filter is only run
+on a promising candidate: independent multiple-try Metropolis (Liu, Liang and Wong 2000).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pmcmc.samplers.emulator import Network
+from pmcmc.samplers.mixture import DEGREES, Mixture
+
+MOST_COMPONENTS = 48
+MOST_NETWORKS = 8
+TRIES = 32
+# Each component has a wider twin, for safety.
+_WIDE_SHARE, _WIDE_FACTOR = 0.15, 2.0
+# Emulators are not fully trusted: their verdict is softened, and every try keeps some chance.
+_TRUST, _LEAST_APPEAL = 0.85, 0.1
+
+LogPrior = Callable[[Array], Array]
+
+
+class Proposal(NamedTuple):
+    """Padded to a fixed size, so that learning a new one compiles nothing."""
+
+    log_peaks: Array
+    means: Array
+    roots: Array
+    whiteners: Array
+    networks: Network
+    log_evidence: Array
+    step_size: Array
+
+
+def widened(mixture: Mixture) -> Mixture:
+    """The distribution of each try."""
+    return Mixture(
+        np.concatenate([mixture.weights * (1 - _WIDE_SHARE), mixture.weights * _WIDE_SHARE]),
+        np.concatenate([mixture.means, mixture.means]),
+        np.concatenate([mixture.scales, mixture.scales * _WIDE_FACTOR]),
+    )
+
+
+def build(
+    mixture: Mixture, networks: list[Network], log_evidence: float, step_size: float
+) -> Proposal:
+    count = len(mixture.weights)
+    padded = np.minimum(np.arange(MOST_COMPONENTS), count - 1)
+    roots = np.linalg.cholesky(mixture.scales)[padded]
+    log_peaks = np.where(np.arange(MOST_COMPONENTS) < count, mixture.log_peaks()[padded], -np.inf)
+    repeated = (networks * MOST_NETWORKS)[:MOST_NETWORKS]
+    stacked = jax.tree.map(lambda *parts: np.stack(parts), *repeated)
+    scalars = np.float64(log_evidence), np.float64(step_size)
+    return jax.device_put(
+        Proposal(log_peaks, mixture.means[padded], roots, np.linalg.inv(roots), stacked, *scalars)
+    )
+
+
+def log_appeal(proposal: Proposal, log_prior: LogPrior, point: Array) -> Array:
+    """A try is picked in proportion to its appeal."""
+    # Away from its own peak an emulator falls steeply, so the highest speaks for each point.
+    emulated = jax.vmap(Network.believed, (0, None, None))(
+        proposal.networks, point, log_prior(point)
+    )
+    ratio = emulated.max() - proposal.log_evidence - _log_try_density(proposal, point)
+    return jnp.logaddexp(_TRUST * jnp.nan_to_num(ratio, nan=-jnp.inf), np.log(_LEAST_APPEAL))
+
+
+def log_jump_density(
+    proposal: Proposal, log_prior: LogPrior, point: Array, log_rivals: Array
+) -> Array:
+    """Of trying this point and picking it, given the summed appeal of the other tries."""
+    appeal = log_appeal(proposal, log_prior, point)
+    return _log_try_density(proposal, point) + appeal - jnp.logaddexp(appeal, log_rivals)
+
+
+def walk(key: Array, proposal: Proposal, position: Array) -> Array:
+    normal = jax.random.normal(key, (len(position) + 1,))
+    cumulative = jnp.cumsum(jax.nn.softmax(_log_parts(proposal, position)))
+    component = jnp.argmax(cumulative >= jax.scipy.special.ndtr(normal[0]) * cumulative[-1])
+    return position + proposal.step_size * proposal.roots[component] @ normal[1:]
+
+
+def log_walk_density(proposal: Proposal, origin: Array, destination: Array) -> Array:
+    """Up to a constant that cancels in the Hastings ratio."""
+    log_volumes = jnp.log(jnp.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
+    distances = _distances(proposal, (destination - origin) / proposal.step_size)
+    log_choice = jax.nn.log_softmax(_log_parts(proposal, origin))
+    return jax.nn.logsumexp(log_choice - log_volumes - distances / 2)
+
+
+def _distances(proposal: Proposal, offsets: Array) -> Array:
+    offsets = jnp.broadcast_to(offsets, proposal.means.shape)
+    return jnp.sum(jnp.einsum("kij,kj->ki", proposal.whiteners, offsets) ** 2, axis=-1)
+
+
+def _log_parts(proposal: Proposal, point: Array, width: float = 1.0) -> Array:
+    size, distances = len(point), _distances(proposal, point - proposal.means) / width
+    log_peaks = proposal.log_peaks - size / 2 * np.log(width)
+    return log_peaks - (DEGREES + size) / 2 * jnp.log1p(distances / DEGREES)
+
+
+def _log_try_density(proposal: Proposal, point: Array) -> Array:
+    core = _log_parts(proposal, point) + np.log(1 - _WIDE_SHARE)
+    wide = _log_parts(proposal, point, _WIDE_FACTOR) + np.log(_WIDE_SHARE)
+    return jax.nn.logsumexp(jnp.stack([core, wide]))

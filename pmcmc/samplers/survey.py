@@ -1,0 +1,136 @@
+"""Mapping one peak: alternately fit the emulator, and test it where it knows least."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from pmcmc.samplers import mixture as mixtures
+from pmcmc.samplers.emulator import WALKERS, Emulator, Spring, untrained
+from pmcmc.samplers.engine import Engine
+
+_STIFFNESS = 3.0
+
+
+class Peak(NamedTuple):
+    centre: np.ndarray
+    covariance: np.ndarray
+    height: float
+
+
+def round_size(parameters: int) -> int:
+    return min(60 + 10 * parameters, 2 * WALKERS)
+
+
+class Survey:
+    def __init__(self, peak: Peak, emulator: Emulator, rng: np.random.Generator) -> None:
+        self.peak, self._emulator, self._rng = peak, emulator, rng
+        self._size = len(peak.centre)
+        self._points, self._log_density = peak.centre[None], np.array([peak.height])
+        log_likelihood = peak.height - emulator.log_prior(self._points)[0]
+        self.network = untrained(peak.centre, peak.covariance, log_likelihood, rng)
+        # The emulator's mean error on its latest test, in log density.
+        self.surprise = np.inf
+        self._next = mixtures.single(peak.centre, peak.covariance).draw(
+            rng, 2 * round_size(self._size)
+        )
+
+    def extend(self, engine: Engine, rounds: int) -> None:
+        for _ in range(rounds):
+            found = engine.evaluate(self._next, self._rng)
+            miss = np.maximum(found, -1e100) - np.maximum(self.log_density(self._next), -1e100)
+            self.surprise = float(np.minimum(np.abs(miss), 5).mean())
+            self._points = np.concatenate([self._points, self._next])
+            self._log_density = np.concatenate([self._log_density, found])
+            self.network = self._emulator.fit(
+                self.network, self._points, self._log_density, self._rng
+            )
+            self._next = self._frontier()
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self._emulator.log_density(self.network, points)
+
+    def rough_log_mass(self) -> float:
+        """As if the peak were Normal, which flatters a curved one."""
+        points = self.typical_points(1)
+        log_volume = np.linalg.slogdet(np.atleast_2d(np.cov(points.T)))[1] / 2
+        return float(np.median(self.log_density(points)) + log_volume)
+
+    def covers(self, place: Peak) -> bool:
+        good, point = self._good_points(), place.centre[None]
+        usual = np.quantile(self._distance_to(good, good, rank=1), 0.9)
+        is_near = self._distance_to(point, good, rank=0)[0] < usual
+        return bool(is_near and self.log_density(point)[0] > place.height - 4)
+
+    def typical_points(self, batches: int) -> np.ndarray:
+        """Roughly from the emulator's density, somewhat flattened."""
+        good, rng = self._good_points(), self._rng
+        starts = good[rng.integers(len(good), size=(batches, WALKERS))]
+        powers, slack = np.full(WALKERS, 0.8), Spring(0 * starts[0], np.zeros(WALKERS))
+        paths = [self._emulator.wander(self.network, s, powers, slack, rng)[3::2] for s in starts]
+        return np.concatenate(paths).reshape(-1, self._size)
+
+    def _frontier(self) -> np.ndarray:
+        """Points to evaluate next: some fill the map in, some push its edges out, and some are
+        thrown wide, since even a low value tells the emulator where the ridge lies."""
+        good, high = self._good_points(), self._good_points(depth=0.55)
+        rng, half, count = self._rng, WALKERS // 2, round_size(self._size)
+        spread = np.subtract(*np.quantile(high, [0.75, 0.25], axis=0)) / 1.35 + 1e-12
+        edges, springs = self._pushes(high, spread, half)
+        paths = self._emulator.wander(
+            self.network,
+            starts=np.concatenate([self._lonely(good, half, keenness=2), edges]),
+            powers=np.concatenate([np.full(half, 0.8), np.exp(rng.uniform(0, 1.5, half))]),
+            springs=Spring(*(np.concatenate([0 * part, part]) for part in springs)),
+            rng=rng,
+        )
+        pushed = paths[[-1, -9], half:].reshape(-1, self._size)[: count * 2 // 5]
+        thrown = self._lonely(high, count // 5, keenness=5)
+        thrown = thrown + 0.6 * spread * rng.standard_normal(thrown.shape)
+        visited = paths[::-6, :half].reshape(-1, self._size)
+        novelty = 3 * np.log(self._distance_to(visited, self._points, rank=0))
+        order = np.argsort(-(novelty + rng.gumbel(size=len(visited))))
+        return np.concatenate([pushed, thrown, visited[order]])[:count]
+
+    def _pushes(
+        self, high: np.ndarray, spread: np.ndarray, count: int
+    ) -> tuple[np.ndarray, Spring]:
+        """High points at the edge of the map, and springs that draw them further out.
+
+        An emulator's errors all make unseen ground look worse than it is, so a ridge has to be
+        followed by force: onwards where it already reaches furthest, and sideways where it is
+        thinly mapped.
+        """
+        rng = self._rng
+        directions = np.concatenate([np.diag(1 / spread), -np.diag(1 / spread)])
+        scores = (high - np.median(high, axis=0)) @ directions.T
+        reach = np.maximum(scores.max(axis=0), 0.1)
+        chosen = rng.choice(len(directions), count, p=softmax(4 * np.log(reach)))
+        starts = high[np.argsort(-scores, axis=0)[rng.integers(4, size=count), chosen]]
+        sideways = rng.random(count) < 0.4
+        starts[sideways] = self._lonely(high, sideways.sum(), keenness=5)
+        chosen[sideways] = rng.integers(len(directions), size=sideways.sum())
+        rest = np.sum(directions[chosen] * starts, axis=1) + rng.uniform(0, 2, count)
+        return starts, Spring(_STIFFNESS * directions[chosen], _STIFFNESS * rest)
+
+    def _lonely(self, points: np.ndarray, count: int, keenness: float) -> np.ndarray:
+        """A draw from the points that favours those with few neighbours."""
+        points = points[-1536:]
+        loneliness = self._distance_to(points, points, rank=min(18, len(points) - 1))
+        return points[
+            self._rng.choice(len(points), count, p=softmax(keenness * np.log(loneliness)))
+        ]
+
+    def _good_points(self, depth: float = 1.0) -> np.ndarray:
+        enough = np.sort(self._log_density)[-self._size - 8]
+        floor = min(self._log_density.max() - depth * (6 + self._size), enough)
+        return self._points[self._log_density >= floor]
+
+    def _distance_to(self, points: np.ndarray, others: np.ndarray, rank: int) -> np.ndarray:
+        """To the nearest of the others (rank 0), or the next nearest, and so on."""
+        spread = self._good_points().std(axis=0)
+        others = others[-2048:] / spread
+        pieces = np.array_split(points / spread, -(-len(points) // 512))
+        nearest = [np.partition(cdist(piece, others), rank, axis=1)[:, rank] for piece in pieces]
+        return np.concatenate(nearest) + 1e-9
