@@ -1,0 +1,66 @@
+"""Bayesian inference in state-space models by particle MCMC.
+
+Names load on first use, so that importing the package does not import JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "load": "studies.loading",
+    "sample": "sampling",
+    "table": "reporting.tables",
+    "modes": "reporting.tables",
+    "problems": "reporting.verdict",
+    "summary": "reporting.summary",
+    "save_run": "studies.run_folder",
+    "open_run": "studies.run_folder",
+    "loglik": "studies.likelihood",
+    "price": "studies.pricing",
+    "simulate": "studies.pricing",
+    "LinearGaussianModel": "state_space.linear",
+    "ConditionallyLinearModel": "state_space.linear",
+    "Initial": "state_space.linear",
+    "Transition": "state_space.linear",
+    "Observation": "state_space.linear",
+    "ShiftedGamma": "state_space.shifted_gamma",
+    "kalman_filter": "filters.kalman",
+    "rao_blackwell_filter": "filters.rao_blackwell",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from pmcmc.errors import ConvergenceWarning, InputError, InputWarning
+    from pmcmc.filters.kalman import kalman_filter
+    from pmcmc.filters.rao_blackwell import rao_blackwell_filter
+    from pmcmc.reporting.summary import summary
+    from pmcmc.reporting.tables import modes, table
+    from pmcmc.reporting.verdict import problems
+    from pmcmc.sampling import sample
+    from pmcmc.state_space.linear import (
+        ConditionallyLinearModel,
+        Initial,
+        LinearGaussianModel,
+        Observation,
+        Transition,
+    )
+    from pmcmc.state_space.shifted_gamma import ShiftedGamma
+    from pmcmc.studies.likelihood import loglik
+    from pmcmc.studies.loading import load
+    from pmcmc.studies.pricing import price, simulate
+    from pmcmc.studies.run_folder import open_run, save_run
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pmcmc")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pmcmc' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pmcmc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,20 +1,40 @@
-"""The one exception for mistakes that a user can put right, and help with its wording."""
+"""Errors and warnings that a user can act on, and help with their wording."""
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure."""
 
 
+class InputWarning(UserWarning):
+    """Input that was used, but perhaps not as the user meant."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws should not yet be trusted."""
+
+
+def nearest(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str | None:
+    by_lower_case = {choice.lower(): choice for choice in valid}
+    matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
 def suggest(name: str, valid: Iterable[str]) -> str:
     """A sentence that offers the valid name nearest to a misspelt one, or lists them all."""
-    by_lower_case = {choice.lower(): choice for choice in valid}
-    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.55)
-    if nearest:
-        return f'Did you mean "{by_lower_case[nearest[0]]}"?'
-    return f"Choose from: {', '.join(by_lower_case.values())}."
+    choices = list(valid)
+    close = nearest(name, choices)
+    return f'Did you mean "{close}"?' if close else f"Choose from: {', '.join(choices)}."
+
+
+def require_count(name: str, value: object, least: int, most: int | None = None) -> None:
+    if isinstance(value, Integral) and int(value) >= least and (most is None or int(value) <= most):
+        return
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
 
 
 def require_known(names: Iterable[str], valid: Iterable[str], kind: str, place: str = "") -> None:

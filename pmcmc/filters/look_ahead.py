@@ -32,7 +32,9 @@ class Twist(NamedTuple):
     on_regime: Array
 
     def readings(self) -> list[Reading]:
-        return [Reading([None] * k + list(row[k:-1]), -row[-1], 1.0) for k, row in enumerate(self.rows)]
+        return [
+            Reading([None] * k + list(row[k:-1]), -row[-1], 1.0) for k, row in enumerate(self.rows)
+        ]
 
     def log_value(self, belief: beliefs.Belief, regime: list[Array]) -> Array:
         """Averaged over a particle's belief about x."""
@@ -99,7 +101,9 @@ def refine(
     own = _regime_quadratic(stand_in, states)
     loadings = product(rows[..., states:], moves)
     loadings = loadings.at[..., states + count : 2 * states + count].add(rows[..., :states])
-    smoothed = smooth(moves, product(loadings.mT, loadings) + product(moves.mT, product(own, moves)))
+    smoothed = smooth(
+        moves, product(loadings.mT, loadings) + product(moves.mT, product(own, moves))
+    )
 
     mean, variance = smoothed.noise_mean, smoothed.noise_variance
     shock_mean, shock_variance = _imitate(stand_in, shape, mean[:, states:], variance[:, states:])

@@ -10,7 +10,7 @@ from jax import Array
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.filters.resampling import systematic
 
-_RESAMPLE_BELOW = 0.5
+_RESAMPLE_BELOW = 0.75
 
 
 class Particles(NamedTuple):

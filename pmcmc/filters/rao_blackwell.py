@@ -105,4 +105,6 @@ def _move(
         uniforms = resampling.lattice_points(lattice, particle)
         regime, log_ratio = shocks.draw(innovations, log_evidence, uniforms)
     belief, log_density = outcome(regime)
-    return Particles((regime, beliefs.pack(belief)), log_ratio + log_density, promise(belief, regime))
+    return Particles(
+        (regime, beliefs.pack(belief)), log_ratio + log_density, promise(belief, regime)
+    )

@@ -175,7 +175,9 @@ def from_percentiles(
 
 def _require_ordered(lower: float, upper: float) -> None:
     if not lower < upper:
-        raise InputError(f"lower = {lower:g} must lie below upper = {upper:g}. Swap or correct them.")
+        raise InputError(
+            f"lower = {lower:g} must lie below upper = {upper:g}. Swap or correct them."
+        )
 
 
 def _first_guess(family: str, levels: np.ndarray, values: np.ndarray) -> np.ndarray:

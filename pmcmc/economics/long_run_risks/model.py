@@ -1,6 +1,5 @@
 """The economy as a state-space model (Branger et al. 2016, appendix B)."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from pmcmc.economics.long_run_risks.bonds import Affine, shadow_yields
+from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS, maturity_months
 from pmcmc.economics.long_run_risks.dynamics import (
     PERCENT_A_YEAR,
     Economy,
@@ -21,16 +21,8 @@ from pmcmc.economics.long_run_risks.parameters import within_ranges
 from pmcmc.state_space.linear import ConditionallyLinearModel, Initial, Observation, Transition
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
 
-MACRO_COLUMNS = ("consumption_growth", "inflation", "expected_growth")
-
 # A Gamma shape of infinity, for a constant variance, has no density; this one differs by 1e-10.
 _LARGEST_SHAPE = 1e20
-
-
-def maturity_months(column: str) -> int | None:
-    """3 for "y3m", 120 for "y10y" and None for a column that is no yield."""
-    match = re.fullmatch(r"y([1-9]\d*)([my])", column)
-    return int(match[1]) * (12 if match[2] == "y" else 1) if match else None
 
 
 class LongRunRisks(ConditionallyLinearModel):
@@ -64,7 +56,7 @@ class LongRunRisks(ConditionallyLinearModel):
         self.error_variance = {
             column: jnp.asarray(parameters[f"error_{column}"], dtype=float) ** 2
             for column in columns
-            if column not in MACRO_COLUMNS[:2]
+            if column not in GROWTH_COLUMNS
         }
         self.possible = within_ranges(parameters) & jnp.isfinite(self.yields.constant).all()
 

@@ -1,0 +1,3 @@
+from pmcmc.cli.main import main
+
+main()

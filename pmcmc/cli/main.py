@@ -1,0 +1,55 @@
+"""The `pmcmc` command. Nothing here imports JAX until a command needs it."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import pmcmc
+from pmcmc.cli import economy, runs
+from pmcmc.cli.options import tell
+from pmcmc.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    runs.models,
+    runs.fit,
+    runs.summary,
+    economy.price,
+    economy.loglik,
+    economy.simulate,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(pmcmc.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bayesian inference in state-space models by particle MCMC. Start with `pmcmc fit branger`."""
+
+
+def _warn_plainly(message: Any, *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _warn_plainly
+            app(arguments, prog_name="pmcmc")
+    except InputError as error:
+        tell(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        tell(f"Error: {error}. Check the path, its permissions and the free space.")
+        sys.exit(1)

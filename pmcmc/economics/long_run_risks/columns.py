@@ -1,0 +1,12 @@
+"""The names of the observed series."""
+
+import re
+
+GROWTH_COLUMNS = ("consumption_growth", "inflation")
+MACRO_COLUMNS = (*GROWTH_COLUMNS, "expected_growth")
+
+
+def maturity_months(column: str) -> int | None:
+    """3 for "y3m", 120 for "y10y" and None for a column that is no yield."""
+    match = re.fullmatch(r"y([1-9]\d*)([my])", column)
+    return int(match[1]) * (12 if match[2] == "y" else 1) if match else None

@@ -1,0 +1,109 @@
+"""Paragraphs and tables as plain text, Markdown or LaTeX. Users' text stays text in each."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Grid(NamedTuple):
+    """`groups` pairs each spanning title with the headers under it. The first column is names."""
+
+    caption: str
+    groups: list[tuple[str, list[str]]]
+    rows: list[list[str]]
+
+    @property
+    def headers(self) -> list[str]:
+        return [header for _, headers in self.groups for header in headers]
+
+
+Block = str | Grid
+
+
+def text(blocks: list[Block]) -> str:
+    def paragraph(words: str) -> str:
+        return textwrap.fill(words, 100, break_on_hyphens=False)
+
+    return (
+        "\n\n".join(_text_grid(b) if isinstance(b, Grid) else paragraph(b) for b in blocks) + "\n"
+    )
+
+
+def _text_grid(grid: Grid) -> str:
+    body = [grid.headers, *grid.rows]
+    widths = [max(map(len, column)) for column in zip(*body, strict=True)]
+    titles, start = [], 0
+    for title, headers in grid.groups:
+        span = sum(widths[start : start + len(headers)]) + 2 * (len(headers) - 1)
+        titles.append(f" {title} ".center(span, "-")[:span] if title else " " * span)
+        start += len(headers)
+    lines = [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in body]
+    return "\n".join([grid.caption, *("  ".join(line).rstrip() for line in [titles, *lines])])
+
+
+def markdown(blocks: list[Block]) -> str:
+    def escape(words: str) -> str:
+        # An underscore inside a word is never emphasis, so names stay readable.
+        return re.sub(r"([\\`*\[\]<>|#&$~]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(words.split()))
+
+    def grid(table: Grid) -> str:
+        headers = [f"{title} {h}".strip() for title, headers in table.groups for h in headers]
+        rule = [":--", *["--:"] * (len(headers) - 1)]
+        lines = [map(escape, headers), rule, *(map(escape, row) for row in table.rows)]
+        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        return f"**{escape(table.caption)}**\n\n{body}"
+
+    return "\n\n".join(grid(b) if isinstance(b, Grid) else escape(b) for b in blocks) + "\n"
+
+
+_LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+def latex(blocks: list[Block]) -> str:
+    def escape(words: str) -> str:
+        return " ".join(words.split()).translate(_LATEX_ESCAPES).replace("--", "-{}-")
+
+    def line(cells: list[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def grid(table: Grid) -> str:
+        titles, rules, start = [], [], 1
+        for title, headers in table.groups:
+            titles.append(rf"\multicolumn{{{len(headers)}}}{{c}}{{{escape(title)}}}")
+            rules += [rf"\cmidrule(lr){{{start}-{start + len(headers) - 1}}}"] * bool(title)
+            start += len(headers)
+        rows = [
+            [f"{{{escape(name)}}}", *(c.replace("-", "$-$") for c in rest)]
+            for name, *rest in table.rows
+        ]
+        return "\n".join(
+            [
+                r"\begin{center}\scriptsize\setlength{\tabcolsep}{3pt}",
+                escape(table.caption) + r"\par\smallskip",
+                rf"\begin{{tabular}}{{l{'r' * (start - 2)}}}",
+                r"\toprule",
+                line(titles),
+                " ".join(rules),
+                line([escape(header) for header in table.headers]),
+                r"\midrule",
+                *map(line, rows),
+                r"\bottomrule",
+                r"\end{tabular}",
+                r"\end{center}",
+            ]
+        )
+
+    parts = (grid(b) if isinstance(b, Grid) else escape(b) for b in blocks)
+    return "% Needs \\usepackage{booktabs}\n" + "\n\n".join(parts) + "\n"
+
+
+LAYOUTS: dict[str, Callable[[list[Block]], str]] = {
+    "text": text,
+    "markdown": markdown,
+    "latex": latex,
+}

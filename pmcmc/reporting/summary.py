@@ -1,0 +1,89 @@
+"""A run's summary: its verdict, Table 1, a table for each mode, and notes."""
+
+import math
+from typing import Literal, get_args
+
+import pandas as pd
+
+from pmcmc.arviz_bridge import Trace, group
+from pmcmc.errors import require_known
+from pmcmc.reporting import verdict
+from pmcmc.reporting.layouts import LAYOUTS, Block, Grid
+from pmcmc.reporting.tables import MIXING, POSTERIOR, PUBLISHED, modes, table
+from pmcmc.studies.record import record_of
+
+Format = Literal["text", "csv", "markdown", "latex"]
+
+
+def summary(trace: Trace, format: Format = "text") -> str:
+    """CSV has a row a parameter, at full precision, with the modes in further columns."""
+    require_known([format], get_args(Format), "format")
+    return _csv(trace) if format == "csv" else LAYOUTS[format](_blocks(trace))
+
+
+def _csv(trace: Trace) -> str:
+    frame, found = table(trace), modes(trace)
+    for mode, probability in found["probability"].items() if len(found) > 1 else ():
+        frame[f"mode_{mode}_probability"] = probability
+        within = table(trace, int(str(mode)))[POSTERIOR + MIXING]
+        frame = frame.join(within.add_prefix(f"mode_{mode}_"))
+    return frame.to_csv(lineterminator="\n")
+
+
+def _blocks(trace: Trace) -> list[Block]:
+    record, found = record_of(trace), modes(trace)
+    blocks: list[Block] = [f"{record.title}. Sample: {record.period}."]
+    blocks += verdict.problems(trace) or [verdict.passed()]
+    caption = "Table 1: parameter estimates" + (" (preview)" if record.is_preview else "")
+    blocks.append(_grid(caption, table(trace)))
+    if len(found) > 1:
+        blocks.append(
+            f"The posterior has {len(found)} separate modes. Table 1 pools them, so its intervals "
+            "can span values that belong to neither."
+        )
+        for mode, probability, error in found.itertuples():
+            caption = f"Mode {mode}: probability {probability:.3f} (Monte Carlo error {error:.3f})"
+            blocks.append(_grid(caption, table(trace, mode)[POSTERIOR + MIXING]))
+    if record.fixed:
+        blocks.append(
+            "Fixed: " + ", ".join(f"{n} = {x:.5g}" for n, x in record.fixed.items()) + "."
+        )
+    if record.published:
+        blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
+    statistics = group(trace, "sample_stats")
+    blocks.append(
+        f"Sampler: {statistics.sizes['chain']} chains of {statistics.sizes['draw']:,} draws, seed "
+        f"{record.settings['seed']}, {record.particles:,} particles (log-likelihood noise "
+        f"{record.noise:.2f}). Of the proposals, {float(statistics['accepted'].mean()):.0%} were "
+        f"accepted and {int(statistics['impossible'].sum()):,} were impossible (no equilibrium, "
+        "or a likelihood of zero)."
+    )
+    return blocks
+
+
+def _grid(caption: str, frame: pd.DataFrame) -> Grid:
+    percentiles = ["median", "5%", "95%"]
+    sections = [
+        ("prior", ["prior_5", "prior_95"], percentiles[1:]),
+        ("posterior", POSTERIOR, percentiles),
+        ("ESS", MIXING[:2], ["bulk", "tail"]),
+        ("", MIXING[2:], ["R-hat"]),
+        ("published", PUBLISHED, percentiles),
+    ]
+    sections = [section for section in sections if section[1][0] in frame]
+    rows = [
+        [str(name), *(cell for title, keys, _ in sections for cell in _cells(title, row[keys]))]
+        for name, row in frame.iterrows()
+    ]
+    return Grid(caption, [("", ["parameter"]), *((title, h) for title, _, h in sections)], rows)
+
+
+def _cells(section: str, values: pd.Series) -> list[str]:
+    """Percentiles get the decimals that tell them apart: 0.99977 must not print as 1.00."""
+    gaps = values.sort_values().diff().where(lambda gap: gap > 0)
+    scale = min(gaps.min(), values.abs().max()) if gaps.notna().any() else 1e-3
+    decimals = {"ESS": 0, "": 3}.get(section, min(max(1 - math.floor(math.log10(scale)), 2), 12))
+    if section == "prior" and 0 < 1 - values.max() < 10**-decimals:
+        decimals = math.ceil(-math.log10(1 - values.max()) - 1e-6)
+    shape = "g" if section == "published" else f".{decimals}f"
+    return ["" if math.isnan(value) else format(value, shape) for value in values]

@@ -1,0 +1,81 @@
+"""Whether a run can be trusted, in words, and what to do if it cannot."""
+
+import pandas as pd
+
+from pmcmc.arviz_bridge import Trace, group
+from pmcmc.reporting.tables import modes, table
+from pmcmc.studies.record import Record, record_of
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+_MOST_NOISE = 1.7
+
+
+def problems(trace: Trace) -> list[str]:
+    """Reasons not to trust a run, each with its cure. An empty list means that it passed."""
+    record, sizes = record_of(trace), group(trace, "posterior").sizes
+    found = _poor_mixing(table(trace), record, sizes["chain"], sizes["draw"])
+    if record.is_preview:
+        preview = (
+            "PREVIEW: a short search and short chains can miss a mode and misjudge the tails. "
+            "Run without --quick before you quote a number."
+        )
+        return [preview, *(problem.partition(" Run again")[0] for problem in found)]
+    probability = modes(trace)["probability"]
+    for mode, (mass, climbs) in enumerate(
+        zip(record.mode_mass, record.mode_climbs, strict=True), 1
+    ):
+        share = probability.get(mode, 0.0)
+        if abs(share - mass) > 0.25 or (mass > 0.02 and share == 0):
+            found.append(
+                f"The chains give mode {mode} a probability of {share:.2f}, but warm-up measured "
+                f"{mass:.2f}. Run again with a larger --tune, and compare."
+            )
+        if climbs < 2 and share > 0.5:
+            found.append(
+                f"Only one of {record.settings['starts']} searches led to mode {mode}, the "
+                "largest, so a still larger one may have been missed. Run again with --starts "
+                f"{4 * record.settings['starts']} and another --seed, and compare."
+            )
+    if record.noise > _MOST_NOISE:
+        found.append(
+            f"The log-likelihood's standard deviation is {record.noise:.1f} with "
+            f"{record.particles:,} particles, which makes chains stick. Run again with --particles "
+            f"{round(record.particles * record.noise**2)}, or allow larger measurement errors."
+        )
+    return found
+
+
+def passed() -> str:
+    return (
+        f"Converged: R-hat is below {MOST_R_HAT}, and bulk and tail ESS are above {LEAST_ESS}, "
+        "for every parameter."
+    )
+
+
+def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) -> list[str]:
+    found = []
+    # A chain that never moved has no ESS and no R-hat, and must not pass for want of one.
+    ess = rows[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    r_hat = rows["r_hat"].fillna(float("inf"))
+    longer = f"--draws {4 * draws} --tune {max(2 * record.settings['tune'], 4000)}"
+    if chains == 1:
+        found.append("One chain cannot show convergence. Run again with --chains 4.")
+    elif r_hat.max() >= MOST_R_HAT:
+        found.append(
+            f"NOT CONVERGED: the chains disagree about {_some(r_hat[r_hat >= MOST_R_HAT])} "
+            f"(R-hat up to {r_hat.max():.3f}; it should be below {MOST_R_HAT}). Do not quote this "
+            f"table. Run again with {longer}; if they still disagree, fix or tighten the priors "
+            "of those parameters."
+        )
+    if ess.min() <= LEAST_ESS:
+        found.append(
+            f"NOT CONVERGED: there are too few effective draws of {_some(-ess[ess <= LEAST_ESS])} "
+            f"(ESS down to {ess.min():.0f}; it should be above {LEAST_ESS}). Run again with {longer}."
+        )
+    return found
+
+
+def _some(badness: pd.Series) -> str:
+    worst = list(badness.sort_values(ascending=False).index)
+    return ", ".join(worst[:4]) + (f" and {len(worst) - 4} more" if len(worst) > 4 else "")

@@ -1,0 +1,125 @@
+"""Study files and prior files: finding them, reading them and checking their layout."""
+
+import math
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pydantic
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from pmcmc.errors import InputError, nearest, require_known, suggest
+
+FORMAT_VERSION = 1
+SAMPLE_MEAN = "sample mean"
+
+Kind = Literal["models", "priors"]
+Name = str | os.PathLike[str]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class Section(pydantic.BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class DataSection(Section):
+    files: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    columns: list[str] | None = None
+    units: Literal["percent", "decimal"] | None = None
+    # TOML reads 1990 as a number and 1990-01-01 as a date.
+    start: Annotated[str, BeforeValidator(str)] | None = None
+    end: Annotated[str, BeforeValidator(str)] | None = None
+
+
+class Published(Section):
+    source: str
+    note: str = ""
+    values: dict[str, Annotated[list[float], Field(min_length=1, max_length=3)]] = {}
+
+
+class StudyFile(Section):
+    format_version: int = FORMAT_VERSION
+    title: str | None = None
+    based_on: str | None = None
+    model: str | None = None
+    priors: str | None = None
+    data: DataSection = DataSection()
+    values: dict[str, Any] = {}
+    published: Published | None = None
+
+
+_SECTIONS: dict[tuple[str, ...], type[Section]] = {
+    (): StudyFile,
+    ("data",): DataSection,
+    ("published",): Published,
+}
+
+
+def shipped(kind: Kind) -> dict[str, Path]:
+    """They sit inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "shipped" / kind
+    paths = (folder if folder.is_dir() else package.parent / kind).glob("*.toml")
+    return {path.stem: path for path in sorted(paths, key=lambda path: path.stem)}
+
+
+def locate(name: Name, kind: Kind, beside: Path | None = None) -> Path:
+    """A shipped file by its bare name, or a path, taken from the folder of the file that names it."""
+    known, text = shipped(kind), os.fspath(name)
+    if isinstance(name, str) and name in known:
+        return known[name]
+    path = (beside or Path()) / Path(text).expanduser()
+    if path.is_file():
+        return path
+    what = "study" if kind == "models" else "prior file"
+    if path.suffix or len(Path(text).parts) > 1:
+        close = nearest(path.name, (other.name for other in path.parent.glob("*.toml")))
+        cure = f'Did you mean "{path.with_name(close)}"?' if close else "Check the name and folder."
+        raise InputError(f"{path}: there is no such {what}. {cure}")
+    raise InputError(f'There is no {what} "{text}". {suggest(text, known)}')
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        content = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the file's permissions.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: it is not UTF-8 text. Save it again as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: it is not valid TOML: {error}. Put text in straight quotes, and write "
+            "numbers as 0.5, with a point and a leading digit."
+        ) from error
+    version = content.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format_version is {version!r}, but this release of pmcmc reads "
+            f"{FORMAT_VERSION}. Correct it, or upgrade pmcmc."
+        )
+    return content
+
+
+def read_study(path: Path) -> StudyFile:
+    try:
+        study = StudyFile.model_validate(read_toml(path))
+    except pydantic.ValidationError as failure:
+        error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        *section, key = map(str, error["loc"])
+        if error["type"] == "extra_forbidden":
+            place = f"{path}, [{'.'.join(section)}]" if section else str(path)
+            require_known([key], _SECTIONS[tuple(section)].model_fields, "key", place)
+        raise InputError(f"{path}, {'.'.join([*section, key])}: {error['msg']}.") from failure
+    return study
+
+
+def as_number(value: Any, place: str) -> float:
+    if isinstance(value, bool | str) or not hasattr(value, "__float__") or math.isnan(value):
+        raise InputError(f"{place} is {value!r}, but must be a number, without quotes.")
+    return float(value)

@@ -1,0 +1,110 @@
+"""From a study's files, and the user's changes to them, to a `Study`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+
+from pmcmc.data import macro_yields, reading
+from pmcmc.errors import InputError, require_known
+from pmcmc.precision import in_float64
+from pmcmc.studies import files
+from pmcmc.studies.files import DataSection, StudyFile
+from pmcmc.studies.parameters import Layer, resolve
+from pmcmc.studies.study import Study
+
+MODELS = ("long-run-risks",)
+
+
+@in_float64
+def load(
+    study: files.Name,
+    *,
+    data: reading.Source | Sequence[reading.Source] | None = None,
+    priors: files.Name | Mapping[str, Any] | None = None,
+    values: Mapping[str, float] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    units: macro_yields.Units | None = None,
+) -> Study:
+    """A shipped study by name, or a study file, with any changes.
+
+    `data` is a DataFrame, a file, or a list of them to join on date; it is used whole unless
+    `start` and `end`, or your own study file, say otherwise. `priors` is a prior file or a dict of
+    the same layout, and replaces the priors that it names. `values` sets parameters, and fixes them.
+    """
+    path = files.locate(study, "models")
+    lineage = _lineage(path)
+    layers = [layer for each in lineage for layer in _layers(*each)]
+    if isinstance(priors, Mapping):
+        layers.append(Layer("priors", priors, has_priors=True))
+    elif priors is not None:
+        layers.append(_prior_layer(files.locate(priors, "priors")))
+    layers.append(Layer("", values or {}, fixes=True))
+
+    def latest(key: str) -> Any:
+        return next(filter(None, (getattr(file, key) for _, file in reversed(lineage))), None)
+
+    if latest("model") is None:
+        raise InputError(
+            f'{path}: it names no model. Add based_on = "branger" at the top, or model = "{MODELS[0]}".'
+        )
+    require_known([latest("model")], MODELS, "model", str(path))
+    require_known([units] if units else [], get_args(macro_yields.Units), "choice of units")
+    table = _read_data(lineage, data, {"start": start, "end": end, "units": units})
+    return Study(
+        name=path.stem,
+        title=lineage[-1][1].title or path.stem,
+        model=latest("model"),
+        data=table,
+        published=latest("published"),
+        **resolve(layers, table, str(path))._asdict(),
+    )
+
+
+def _lineage(path: Path) -> list[tuple[Path, StudyFile]]:
+    """The study and those that it is based on, oldest first."""
+    lineage = [(path, files.read_study(path))]
+    while (parent := lineage[0][1].based_on) is not None:
+        found = files.locate(parent, "models", lineage[0][0].parent)
+        if any(found.samefile(seen) for seen, _ in lineage):
+            raise InputError(f"{found}: it is based on itself. Change or remove based_on.")
+        lineage.insert(0, (found, files.read_study(found)))
+    return lineage
+
+
+def _layers(path: Path, file: StudyFile) -> list[Layer]:
+    layers = [Layer(f"{path}, [values]", file.values)]
+    if file.priors is not None:
+        layers.append(_prior_layer(files.locate(file.priors, "priors", path.parent)))
+    return layers
+
+
+def _prior_layer(path: Path) -> Layer:
+    return Layer(str(path), files.read_toml(path), has_priors=True)
+
+
+def _read_data(
+    lineage: list[tuple[Path, StudyFile]],
+    data: reading.Source | Sequence[reading.Source] | None,
+    changes: dict[str, Any],
+) -> pd.DataFrame:
+    sources: Sequence[reading.Source] = []
+    for path, file in lineage:
+        sources = [
+            path.parent / Path(name).expanduser() for name in file.data.files or []
+        ] or sources
+    if data is not None:
+        sources = data if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
+    settings: dict[str, Any] = {}
+    for path, file in lineage:
+        # A shipped study's dates and columns describe the shipped sample, not the user's data.
+        if not (sources and path in files.shipped("models").values()):
+            settings |= file.data.model_dump(exclude_none=True)
+    chosen = DataSection(**settings | {key: x for key, x in changes.items() if x is not None})
+    place = ", ".join(map(reading.name_of, sources)) or "the shipped sample"
+    table = macro_yields.read(sources or [reading.US_SAMPLE], chosen.columns)
+    return macro_yields.in_percent(
+        reading.window(table, chosen.start, chosen.end), chosen.units, place
+    )

@@ -1,0 +1,83 @@
+"""A study's economy without its data: the yield curve in one state, and simulated samples."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import jax
+import numpy as np
+import pandas as pd
+
+from pmcmc.economics.long_run_risks.bonds import shadow_yields
+from pmcmc.economics.long_run_risks.dynamics import economy_from
+from pmcmc.economics.long_run_risks.equilibrium import solve
+from pmcmc.economics.long_run_risks.existence import require_equilibrium
+from pmcmc.economics.long_run_risks.model import LongRunRisks
+from pmcmc.economics.long_run_risks.simulation import simulate_series, simulate_states
+from pmcmc.errors import InputError, require_count, require_known
+from pmcmc.precision import in_float64
+from pmcmc.studies.files import as_number
+from pmcmc.studies.likelihood import longest_maturity
+from pmcmc.studies.study import Study
+
+MATURITIES = (3, 6, 12, 24, 36, 48, 60, 84, 120)
+
+
+def population_values(study: Study) -> dict[str, float]:
+    """With no sample in play, a sample mean gives way to the published mean, if there is one."""
+    published = study.published.values if study.published else {}
+    return study.values | {n: published[n][0] for n in study.sample_means if n in published}
+
+
+@in_float64
+def price(
+    study: Study, state: Mapping[str, float] | None = None, *, months: Sequence[int] = MATURITIES
+) -> pd.DataFrame:
+    """Zero-coupon yields in percent a year, by maturity in months.
+
+    `state` may give `xc` and `xpi`, in percent a year, and `nu` (and `nu_c`, where consumption's
+    variance is stochastic) as a multiple of its mean. What it leaves out is at its mean.
+    """
+    values = population_values(study)
+    x, nu = _state(state or {}, "vol_nu_c" in values)
+    require_count("The number of maturities", len(months), 1)
+    for maturity in months:
+        require_count("A maturity in months", maturity, 1, 1200)
+    require_equilibrium(values, max(months))
+
+    @jax.jit
+    def curve(values: dict[str, float]) -> jax.Array:
+        economy = economy_from(values)
+        return shadow_yields(economy, solve(economy), tuple(months)).at(x, nu)
+
+    return pd.DataFrame({"shadow": np.asarray(curve(values))}, pd.Index(months, name="months"))
+
+
+@in_float64
+def simulate(study: Study, months: int, *, seed: int = 0, states: bool = False) -> pd.DataFrame:
+    """A sample with the study's columns and measurement errors, dated from its first month.
+
+    `states` adds the true `xc`, `xpi` and `nu` (and `nu_c`).
+    """
+    require_count("months", months, 1, 1_000_000)
+    require_count("seed", seed, 0)
+    values = population_values(study)
+    require_equilibrium(values, longest_maturity(study))
+    model = jax.jit(lambda values: LongRunRisks(values, tuple(study.data)))(values)
+    rng = np.random.default_rng(seed)
+    path = simulate_states(model.economy, months, rng)
+    columns = simulate_series(model, path, np.asarray(model.yields.at(*path)), rng)
+    if states:
+        columns |= {"xc": path.x[1:, 0], "xpi": path.x[1:, 1], "nu": path.nu[1:, 1]}
+        columns |= {"nu_c": path.nu[1:, 0]} if "vol_nu_c" in values else {}
+    return pd.DataFrame(columns, pd.period_range(study.data.index[0], periods=months, name="date"))
+
+
+def _state(given: Mapping[str, float], has_two_variances: bool) -> tuple[np.ndarray, np.ndarray]:
+    require_known(given, ["xc", "xpi", "nu", *["nu_c"] * has_two_variances], "state")
+    state = {"xc": 0.0, "xpi": 0.0, "nu_c": 1.0, "nu": 1.0}
+    for name, value in given.items():
+        state[name] = as_number(value, f"The state {name}")
+        if not math.isfinite(value) or (name.startswith("nu") and value < 0):
+            needed = "at least 0, being a multiple of a variance" if "nu" in name else "finite"
+            raise InputError(f"The state {name} is {value:g}, but must be {needed}.")
+    return np.array([state["xc"], state["xpi"]]), np.array([state["nu_c"], state["nu"]])
