@@ -22,15 +22,27 @@ def price(
         ),
     ] = None,
     months: Annotated[str, typer.Option(help="Maturities.")] = "3,6,12,24,36,48,60,84,120",
+    bound: Annotated[float, typer.Option(help="The lower bound, in percent a year.")] = 0.0,
+    black_paths: Annotated[
+        int, typer.Option(help="Add Black's exact yields, from this many simulations.")
+    ] = 0,
+    seed: options.Seed = 0,
     format: Annotated[Literal["text", "csv"], typer.Option()] = "text",
 ) -> None:
-    """Print the yield curve in one state, in percent a year."""
+    """Print the shadow and bounded yield curves in one state, in percent a year."""
     try:
         maturities = [int(part) for part in months.split(",")]
     except ValueError:
         raise InputError(f'--months "{months}" cannot be read. Write it as 3,12,120.') from None
     where = options.assignments(state, "--state")
-    curve = pmcmc.price(options.load(study, set_), where, months=maturities)
+    curve = pmcmc.price(
+        options.load(study, set_),
+        where,
+        months=maturities,
+        bound=bound,
+        black_paths=black_paths,
+        seed=seed,
+    )
     if format == "csv":
         print(curve.to_csv(lineterminator="\n"), end="")
     else:

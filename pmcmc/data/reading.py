@@ -7,14 +7,14 @@ import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pmcmc.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 US_SAMPLE = Path(__file__).with_name("us-monthly.csv")
 _MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "nd", "null"}

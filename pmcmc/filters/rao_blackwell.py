@@ -100,7 +100,8 @@ def _move(
 
     innovations = shocks.shocks_of(law)
     if blind or innovations is None:
-        regime, log_ratio = list(jnp.ravel(law.sample(jax.random.fold_in(key, particle)))), 0.0
+        regime = list(jnp.ravel(law.sample(jax.random.fold_in(key, particle))))
+        log_ratio = jnp.zeros(())
     else:
         uniforms = resampling.lattice_points(lattice, particle)
         regime, log_ratio = shocks.draw(innovations, log_evidence, uniforms)

@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """The observations' log density is log_constant - sum(residual^2 / variance + log variance) / 2."""
+    """The log density is log_constant - sum(residual^2 / variance + log variance) / 2."""
 
     each: list[Reading]
     log_constant: Array

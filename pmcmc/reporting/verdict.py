@@ -71,7 +71,8 @@ def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) ->
     if ess.min() <= LEAST_ESS:
         found.append(
             f"NOT CONVERGED: there are too few effective draws of {_some(-ess[ess <= LEAST_ESS])} "
-            f"(ESS down to {ess.min():.0f}; it should be above {LEAST_ESS}). Run again with {longer}."
+            f"(ESS down to {ess.min():.0f}; it should be above {LEAST_ESS}). "
+            f"Run again with {longer}."
         )
     return found
 

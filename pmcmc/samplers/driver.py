@@ -24,7 +24,7 @@ _FEWEST_PARTICLES, _MOST_PARTICLES = 64, 4096
 # more from noise than random walks do.
 _TOLERABLE_NOISE = 0.9
 # Of the warm-up's likelihood evaluations.
-_SURVEY_SHARE, _WEIGHING_SHARE, _SETTLING_SHARE = 0.7, 0.2, 0.1
+_SURVEY_SHARE, _WEIGHING_SHARE, _SETTLING_SHARE = 0.8, 0.12, 0.08
 _MOST_ROUNDS = 60
 
 
@@ -34,7 +34,7 @@ class Settings:
 
     chains: int = 4
     draws: int = 6000
-    tune: int = 4000
+    tune: int = 6000
     starts: int = 96
     peaks: int = 8
     particles: int | None = None
@@ -73,7 +73,7 @@ def run(
     workers.progress.begin("Mapping the modes", 0)
     budget = settings.chains * settings.tune
     rounds = int(_SURVEY_SHARE * budget / round_size(engine.size))
-    expedition = Expedition(engine, emulator, int(np.clip(rounds // 8, 3, 10)), settings.peaks, rng)
+    expedition = Expedition(engine, emulator, int(np.clip(rounds // 8, 2, 4)), settings.peaks, rng)
     expedition.visit(summits)
     surveys = expedition.surveys
     if settings.particles is None:

@@ -16,39 +16,41 @@ import optax
 from jax import Array
 
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers.target import as_key, key_data
+from pmcmc.samplers.target import HostOrDevice, as_key, key_data
 
 WALKERS = 256
 _TRAINING_ROWS = 16_384
 _HIDDEN = 32
 _TRAINING_STEPS, _BATCH = 2500, 128
 _TRAJECTORIES, _LEAPFROGS = 24, 12
-# Errors count for less and less once the log density is this far below the peak.
-_DEPTH, _DEEPEST = 25.0, 500.0
+# Errors count for less and less once the log density is this far below the peak: a network that
+# is made to fit the cliffs beside a ridge loses the ridge.
+_DEPTH, _DEEPEST = 6.0, 500.0
 
 
 class Frame(NamedTuple):
-    centre: Array
-    spread: Array
-    whitener: Array
-    height: Array
-    ceiling: Array
+    centre: HostOrDevice
+    spread: HostOrDevice
+    whitener: HostOrDevice
+    height: HostOrDevice
+    ceiling: HostOrDevice
 
 
 class Spring(NamedTuple):
     """Adds -(direction . point - rest)^2 / 2 to a walker's log density."""
 
-    direction: Any
-    rest: Any
+    direction: HostOrDevice
+    rest: HostOrDevice
 
 
 class Weights(NamedTuple):
-    level: Array
-    linear: Array
-    bias: Array
-    inner: Array
-    inner_bias: Array
-    outer: Array
+    level: HostOrDevice
+    bend: HostOrDevice
+    linear: HostOrDevice
+    bias: HostOrDevice
+    inner: HostOrDevice
+    inner_bias: HostOrDevice
+    outer: HostOrDevice
 
 
 class Network(NamedTuple):
@@ -57,7 +59,10 @@ class Network(NamedTuple):
 
     def residuals(self, points: Array) -> Array:
         frame, weights = self
-        offsets = points - frame.centre
+        # A learnt Box-Cox step can undo a log or logit transform, in whose tail all goes flat.
+        bend = 1.05 * jnp.tanh(weights.bend)
+        bend = jnp.where(jnp.abs(bend) < 1e-6, 1e-6, bend)
+        offsets = jnp.expm1(jnp.minimum(bend * (points - frame.centre), 12)) / bend
         inputs = offsets / frame.spread @ weights.inner + weights.inner_bias
         # Units that grow faster than a line bend a ridge, and slower than a square raise no walls.
         hidden = jax.nn.squareplus(inputs, 2.0)
@@ -74,7 +79,11 @@ class Network(NamedTuple):
 
 
 def untrained(
-    centre: np.ndarray, covariance: np.ndarray, log_likelihood: float, rng: np.random.Generator
+    centre: np.ndarray,
+    covariance: np.ndarray,
+    bend: np.ndarray,
+    log_likelihood: float,
+    rng: np.random.Generator,
 ) -> Network:
     """Close to a Normal shape, with the given log-likelihood at its centre."""
     size = len(centre)
@@ -83,6 +92,7 @@ def untrained(
     frame = Frame(centre, spread, whitener, np.float64(log_likelihood), np.float64(np.inf))
     weights = Weights(
         level=np.float64(0),
+        bend=bend,
         linear=np.eye(size, size + 2),
         bias=np.zeros(size + 2),
         inner=rng.normal(0, 0.35 / np.sqrt(size), (size, _HIDDEN)),
@@ -104,6 +114,15 @@ class Emulator:
             jax.jit(jax.vmap(self._hamiltonian_paths, (None, 0, 0, 0, 0), 1)),
         )
 
+    def start(
+        self, centre: np.ndarray, covariance: np.ndarray, height: float, rng: np.random.Generator
+    ) -> Network:
+        """Untrained, and nearly on the parameters' own scales, where a likelihood is smoothest."""
+        nearby = self._space.constrain(centre + np.array([[-0.01], [0], [0.01]]))
+        steps = np.abs(np.diff(list(nearby.values()), axis=1)) + 1e-300
+        bend = 0.8 * np.log(steps[:, 1] / steps[:, 0]) / 0.01
+        return untrained(centre, covariance, bend, height - self.log_prior(centre[None])[0], rng)
+
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return _in_batches(self._log_prior, points)
 
@@ -120,10 +139,7 @@ class Emulator:
     ) -> Network:
         log_prior, peak = self.log_prior(points), np.max(log_density)
         wanted = _softened(np.maximum(log_density - peak, -_DEEPEST), np)
-        misses = np.abs(wanted - _softened(self.log_density(network, points) - peak, np))
-        # The few points on the frontier would otherwise drown among the many that fit.
-        chances = np.isfinite(log_prior) * (1 + np.minimum(misses, 3))
-        rows = rng.choice(len(points), _TRAINING_ROWS, p=chances / chances.sum())
+        rows = rng.choice(np.flatnonzero(np.isfinite(log_prior)), _TRAINING_ROWS)
         data = (points[rows], wanted[rows], log_prior[rows] - peak)
         fitted = self._fit(network, data, peak, np.float64(len(points)), key_data(rng))
         return fitted if np.isfinite(fitted.weights.level) else network
@@ -136,7 +152,7 @@ class Emulator:
         springs: Spring,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Paths, by (step, walker), each through its own power of the density, on its own spring."""
+        """Paths, by (step, walker), each with its own power of the density and spring."""
         keys = key_data(rng, len(starts))
         return np.asarray(self._wander(network, powers, starts, springs, keys))
 
@@ -146,8 +162,8 @@ class Emulator:
         # Each walker moves in coordinates that suit the curvature where it starts.
         jacobian = jnp.vstack([jax.jacfwd(network.residuals)(start), spring.direction])
         jacobian *= network.frame.spread
-        root = jnp.linalg.cholesky(jacobian.T @ jacobian + 0.1 * jnp.eye(len(start)))
-        axes = jax.scipy.linalg.solve_triangular(root, jnp.diag(network.frame.spread), lower=True)
+        curvature = jacobian.T @ jacobian + 0.1 * jnp.eye(len(start))
+        axes = _inverse_root(curvature) * network.frame.spread
 
         def place(local: Array) -> Array:
             return start + jnp.sum(local[:, None] * axes, axis=0)
@@ -176,9 +192,9 @@ def _fit(
     def loss(weights: Weights, rows: Array) -> Array:
         fitted = Network(network.frame, weights).log_likelihood(points[rows]) + log_prior[rows]
         size = jnp.sum(weights.inner**2) + jnp.sum(weights.outer**2)
-        return optax.huber_loss(_softened(fitted, jnp), wanted[rows]).mean() + size / count
+        return optax.huber_loss(_softened(fitted, jnp), wanted[rows]).mean() + 3 * size / count
 
-    optimiser = optax.adam(optax.cosine_decay_schedule(1e-2, _TRAINING_STEPS, 0.02))
+    optimiser = optax.adam(optax.cosine_decay_schedule(5e-3, _TRAINING_STEPS, 0.02))
 
     def step(carry: tuple, rows: Array) -> tuple[tuple, None]:
         weights, state = carry
@@ -190,6 +206,22 @@ def _fit(
     start = (network.weights, optimiser.init(network.weights))
     weights, _ = jax.lax.scan(step, start, batches)[0]
     return Network(network.frame._replace(ceiling=peak), weights)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """The inverse of the Cholesky factor, by elimination.
+
+    JAX's batched LAPACK calls wait on its own thread pool, and deadlock when run from as many
+    threads as there are cores.
+    """
+    size = len(matrix)
+
+    def eliminate(k: Array, rows: Array) -> Array:
+        pivot = rows[k] / jnp.sqrt(rows[k, k])
+        below = jnp.where(jnp.arange(size) > k, pivot[:size], 0)
+        return (rows - below[:, None] * pivot).at[k].set(pivot)
+
+    return jax.lax.fori_loop(0, size, eliminate, jnp.hstack([matrix, jnp.eye(size)]))[:, size:]
 
 
 def _softened(below_peak: Any, numpy: Any) -> Any:

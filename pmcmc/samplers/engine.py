@@ -28,7 +28,7 @@ class Engine:
         origin = np.zeros(self.size)
         self._nowhere = RWState(origin, np.float64(-np.inf))
         self._log_prior, unit = target.space.log_density, np.eye(self.size)
-        network = emulator.untrained(origin, unit, 0.0, np.random.default_rng(0))
+        network = emulator.untrained(origin, unit, origin, 0.0, np.random.default_rng(0))
         self._any_proposal = build(mixture.single(origin, unit), [network], 0.0, 1.0)
         plans = self._jumps(np.zeros((BLOCK, self.size)), np.random.default_rng(0))
         arguments = (self._any_proposal, self._nowhere, plans, np.int64(BLOCK))

@@ -13,24 +13,24 @@ from blackjax.mcmc.random_walk import RWState, build_rmh
 from jax import Array
 
 from pmcmc.samplers.proposal import LogPrior, Proposal, log_jump_density, log_walk_density, walk
-from pmcmc.samplers.target import as_key
+from pmcmc.samplers.target import HostOrDevice, as_key
 
 
 class Plan(NamedTuple):
     """The part of a step that does not depend on where the chain is, drawn ahead."""
 
-    key: Array
-    is_jump: Array
-    jump_to: Array
-    log_rivals: Array
+    key: HostOrDevice
+    is_jump: HostOrDevice
+    jump_to: HostOrDevice
+    log_rivals: HostOrDevice
 
 
 class Step(NamedTuple):
-    position: Array
-    log_density: Array
-    accepted: Array
-    acceptance_rate: Array
-    candidate_log_density: Array
+    position: HostOrDevice
+    log_density: HostOrDevice
+    accepted: HostOrDevice
+    acceptance_rate: HostOrDevice
+    candidate_log_density: HostOrDevice
 
 
 def step(
@@ -59,4 +59,10 @@ def step(
 
     state, info = build_rmh()(kernel_key, state, fresh_estimate, propose, log_proposal)
     (candidate_log_density,) = evaluated
-    return state, Step(*state, info.is_accepted, info.acceptance_rate, candidate_log_density)
+    return state, Step(
+        state.position,
+        state.logdensity,
+        info.is_accepted,
+        info.acceptance_rate,
+        candidate_log_density,
+    )

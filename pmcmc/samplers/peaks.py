@@ -12,8 +12,8 @@ from pmcmc.samplers.survey import Peak, Survey
 
 # A rough climb can stall this far, in log density, below the peak that it was making for.
 _WORTH_POLISHING = 120.0
-# A peak this much lower than the best is left out: it would need to be 3 million times as wide.
-_WORTH_SURVEYING = 15.0
+# A peak this much lower than the best is left out: it would need to be 100,000 times as wide.
+_WORTH_SURVEYING = 11.5
 # A climb nears its peak along the flattest ridge, so its high places are worth surveying too.
 _ON_THE_RIDGE = 6.0
 # A dip on the way from a summit to a peak must be deeper than the likelihood's noise to part them.

@@ -15,6 +15,7 @@ from jax import Array
 
 from pmcmc.samplers.emulator import Network
 from pmcmc.samplers.mixture import DEGREES, Mixture
+from pmcmc.samplers.target import HostOrDevice
 
 MOST_COMPONENTS = 48
 MOST_NETWORKS = 8
@@ -30,13 +31,13 @@ LogPrior = Callable[[Array], Array]
 class Proposal(NamedTuple):
     """Padded to a fixed size, so that learning a new one compiles nothing."""
 
-    log_peaks: Array
-    means: Array
-    roots: Array
-    whiteners: Array
+    log_peaks: HostOrDevice
+    means: HostOrDevice
+    roots: HostOrDevice
+    whiteners: HostOrDevice
     networks: Network
-    log_evidence: Array
-    step_size: Array
+    log_evidence: HostOrDevice
+    step_size: HostOrDevice
 
 
 def widened(mixture: Mixture) -> Mixture:

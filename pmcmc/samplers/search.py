@@ -79,7 +79,7 @@ class Search:
     def summits(self, starts: int, rng: np.random.Generator) -> list[Summit]:
         groups = -(-starts // _ABREAST)
         points, spread = self._possible_prior_draws(groups * _ABREAST, rng)
-        steps = np.exp(rng.uniform(*np.log(_FIRST_STEPS), size=len(points)))
+        steps = np.exp(rng.uniform(np.log(_FIRST_STEPS[0]), np.log(_FIRST_STEPS[1]), len(points)))
         climbs = [
             Climb(Summit(point, np.diag((step * spread) ** 2)), rng, patience=18)
             for point, step in zip(points, steps, strict=True)

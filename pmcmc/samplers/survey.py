@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from pmcmc.samplers import mixture as mixtures
-from pmcmc.samplers.emulator import WALKERS, Emulator, Spring, untrained
+from pmcmc.samplers.emulator import WALKERS, Emulator, Spring
 from pmcmc.samplers.engine import Engine
 
 _STIFFNESS = 3.0
@@ -20,7 +20,7 @@ class Peak(NamedTuple):
 
 
 def round_size(parameters: int) -> int:
-    return min(60 + 10 * parameters, 2 * WALKERS)
+    return min(40 + 30 * parameters, 2 * WALKERS)
 
 
 class Survey:
@@ -28,13 +28,10 @@ class Survey:
         self.peak, self._emulator, self._rng = peak, emulator, rng
         self._size = len(peak.centre)
         self._points, self._log_density = peak.centre[None], np.array([peak.height])
-        log_likelihood = peak.height - emulator.log_prior(self._points)[0]
-        self.network = untrained(peak.centre, peak.covariance, log_likelihood, rng)
+        self.network = emulator.start(*peak, rng)
         # The emulator's mean error on its latest test, in log density.
         self.surprise = np.inf
-        self._next = mixtures.single(peak.centre, peak.covariance).draw(
-            rng, 2 * round_size(self._size)
-        )
+        self._next = mixtures.single(peak.centre, peak.covariance).draw(rng, round_size(self._size))
 
     def extend(self, engine: Engine, rounds: int) -> None:
         for _ in range(rounds):
@@ -73,7 +70,7 @@ class Survey:
 
     def _frontier(self) -> np.ndarray:
         """Points to evaluate next: some fill the map in, some push its edges out, and some are
-        thrown wide, since even a low value tells the emulator where the ridge lies."""
+        thrown wide, to find what the emulator has missed."""
         good, high = self._good_points(), self._good_points(depth=0.55)
         rng, half, count = self._rng, WALKERS // 2, round_size(self._size)
         spread = np.subtract(*np.quantile(high, [0.75, 0.25], axis=0)) / 1.35 + 1e-12
@@ -85,13 +82,25 @@ class Survey:
             springs=Spring(*(np.concatenate([0 * part, part]) for part in springs)),
             rng=rng,
         )
-        pushed = paths[[-1, -9], half:].reshape(-1, self._size)[: count * 2 // 5]
-        thrown = self._lonely(high, count // 5, keenness=5)
-        thrown = thrown + 0.6 * spread * rng.standard_normal(thrown.shape)
+        pushed = paths[[-1, -9], half:].reshape(-1, self._size)[: count * 3 // 10]
+        thrown = self._thrown(high, spread, count // 2)
         visited = paths[::-6, :half].reshape(-1, self._size)
         novelty = 3 * np.log(self._distance_to(visited, self._points, rank=0))
         order = np.argsort(-(novelty + rng.gumbel(size=len(visited))))
         return np.concatenate([pushed, thrown, visited[order]])[:count]
+
+    def _thrown(self, high: np.ndarray, spread: np.ndarray, count: int) -> np.ndarray:
+        """Steps from high points that owe nothing to the emulator, and so expose its errors: in
+        any direction, along one coordinate, or as far as one high point lies from another."""
+        rng, size = self._rng, self._size
+        first, second = rng.choice(high, (2, count))
+        steps = [
+            0.5 * spread * rng.standard_normal((count, size)),
+            2 * spread * np.eye(size)[rng.integers(size, size=count)] * rng.normal(size=(count, 1)),
+            0.7 * (first - second),
+        ]
+        kinds = np.arange(count) % len(steps)
+        return self._lonely(high, count, keenness=2) + np.array(steps)[kinds, np.arange(count)]
 
     def _pushes(
         self, high: np.ndarray, spread: np.ndarray, count: int

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,8 @@ from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.priors.space import ParameterSpace
 
 Parameters = dict[str, Array]
+# A NumPy array on the host, and a JAX array once it has passed into compiled code.
+HostOrDevice = Any
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def shipped(kind: Kind) -> dict[str, Path]:
 
 
 def locate(name: Name, kind: Kind, beside: Path | None = None) -> Path:
-    """A shipped file by its bare name, or a path, taken from the folder of the file that names it."""
+    """A shipped file by its bare name, or a path from the folder of the file that names it."""
     known, text = shipped(kind), os.fspath(name)
     if isinstance(name, str) and name in known:
         return known[name]

@@ -24,7 +24,7 @@ _ROUGH_PARTICLES = 8
 
 
 def estimator(study: Study, proposal: Proposal = "twisted") -> Callable[..., Array]:
-    """(key, parameters, particles) to a log-likelihood; other parameters keep the study's values."""
+    """(key, parameters, particles) to a log-likelihood; the rest keep the study's values."""
     columns, observations = tuple(study.data), study.data.to_numpy()
 
     def log_likelihood(key: Array, parameters: Mapping[str, Any], particles: int) -> Array:

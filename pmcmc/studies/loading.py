@@ -32,7 +32,7 @@ def load(
 
     `data` is a DataFrame, a file, or a list of them to join on date; it is used whole unless
     `start` and `end`, or your own study file, say otherwise. `priors` is a prior file or a dict of
-    the same layout, and replaces the priors that it names. `values` sets parameters, and fixes them.
+    the same layout, and replaces the priors that it names. `values` fixes parameters.
     """
     path = files.locate(study, "models")
     lineage = _lineage(path)
@@ -48,7 +48,8 @@ def load(
 
     if latest("model") is None:
         raise InputError(
-            f'{path}: it names no model. Add based_on = "branger" at the top, or model = "{MODELS[0]}".'
+            f'{path}: it names no model. Add based_on = "branger" at the top, '
+            f'or model = "{MODELS[0]}".'
         )
     require_known([latest("model")], MODELS, "model", str(path))
     require_known([units] if units else [], get_args(macro_yields.Units), "choice of units")

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from pmcmc.economics.long_run_risks.black import black_yields
 from pmcmc.economics.long_run_risks.bonds import shadow_yields
-from pmcmc.economics.long_run_risks.dynamics import economy_from
-from pmcmc.economics.long_run_risks.equilibrium import solve
+from pmcmc.economics.long_run_risks.bounded import State, bounded_yields
+from pmcmc.economics.long_run_risks.dynamics import PERCENT_A_YEAR, Economy, economy_from
+from pmcmc.economics.long_run_risks.equilibrium import Equilibrium, solve
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
 from pmcmc.economics.long_run_risks.model import LongRunRisks
 from pmcmc.economics.long_run_risks.simulation import simulate_series, simulate_states
@@ -30,9 +33,16 @@ def population_values(study: Study) -> dict[str, float]:
 
 @in_float64
 def price(
-    study: Study, state: Mapping[str, float] | None = None, *, months: Sequence[int] = MATURITIES
+    study: Study,
+    state: Mapping[str, float] | None = None,
+    *,
+    months: Sequence[int] = MATURITIES,
+    bound: float = 0.0,
+    black_paths: int = 0,
+    seed: int = 0,
 ) -> pd.DataFrame:
-    """Zero-coupon yields in percent a year, by maturity in months.
+    """Zero-coupon yields in percent a year, by maturity in months: `shadow`, and `bounded` by
+    Krippner's formula. `black_paths` adds Black's exact yields, by that many simulations.
 
     `state` may give `xc` and `xpi`, in percent a year, and `nu` (and `nu_c`, where consumption's
     variance is stochastic) as a multiple of its mean. What it leaves out is at its mean.
@@ -42,14 +52,32 @@ def price(
     require_count("The number of maturities", len(months), 1)
     for maturity in months:
         require_count("A maturity in months", maturity, 1, 1200)
-    require_equilibrium(values, max(months))
+    if not math.isfinite(as_number(bound, "The bound")):
+        raise InputError(f"The bound is {bound}, but must be a finite number, in percent a year.")
+    if black_paths:
+        require_count("The number of paths", black_paths, 100, 20_000_000)
+    require_count("seed", seed, 0)
+    longest, rows = max(months), np.array(months) - 1
+    require_equilibrium(values, longest)
 
     @jax.jit
-    def curve(values: dict[str, float]) -> jax.Array:
+    def solved(values: dict[str, float]) -> tuple[Economy, Equilibrium, jax.Array]:
         economy = economy_from(values)
-        return shadow_yields(economy, solve(economy), tuple(months)).at(x, nu)
+        equilibrium = solve(economy)
+        return economy, equilibrium, shadow_yields(economy, equilibrium, tuple(months)).at(x, nu)
 
-    return pd.DataFrame({"shadow": np.asarray(curve(values))}, pd.Index(months, name="months"))
+    economy, equilibrium, shadow = solved(values)
+    today = State(jnp.asarray(x / PERCENT_A_YEAR), nu * economy.nu_mean)
+    bounded = bounded_yields(economy, equilibrium, today, bound, longest)[rows]
+    # The two curves take different routes, and rounding must not put them in the wrong order.
+    columns = {
+        "shadow": np.asarray(shadow),
+        "bounded": np.maximum(np.maximum(bounded, shadow), bound),
+    }
+    if black_paths:
+        black, error = black_yields(economy, equilibrium, today, bound, longest, black_paths, seed)
+        columns |= {"black": black[rows], "black_error": error[rows]}
+    return pd.DataFrame(columns, pd.Index(months, name="months"))
 
 
 @in_float64

@@ -18,7 +18,7 @@ class Affine(NamedTuple):
     on_x: Array
     on_nu: Array
 
-    def at(self, x: Array, nu: Array) -> Array:
+    def at(self, x: Array | np.ndarray, nu: Array | np.ndarray) -> Array:
         return self.constant + x @ self.on_x.T + nu @ self.on_nu.T
 
 
