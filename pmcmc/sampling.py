@@ -15,7 +15,7 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import build_trace
 
-_PREVIEW = driver.Settings(draws=250, tune=400, starts=24, peaks=3, particles=64)
+_PREVIEW = driver.Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
 _MOST_DRAWS = 20_000_000
 
 

@@ -31,8 +31,8 @@ class Tilted(NamedTuple):
 
     @property
     def width(self) -> Array:
-        """Of the bump, in the cube root of t."""
-        return 1 / (3 * jnp.sqrt(self.order + self.sharpness))
+        """Of the bump, in the cube root of t. Sharp evidence fattens its left tail."""
+        return 1 / (3 * jnp.sqrt(self.order + 0.75 * self.sharpness))
 
 
 def tilt(shape: Array, slope: Array, curvature: Array) -> Tilted:
@@ -108,6 +108,7 @@ def _spike_share(tilted: Tilted) -> Array:
     """From Laplace's estimate of the bump's mass; an error here costs variance, never bias."""
     at_centre = jnp.exp(_log_reference(tilted, 0.0, 0.0) + HALF_LOG_TAU)
     odds = jnp.expm1(jnp.minimum(tilted.sharpness / 2, 30)) * at_centre * 3 * tilted.width
+    odds = jnp.minimum(odds, 30)  # The spike also guards the ground between itself and the bump.
     return jnp.where(tilted.shape < _LARGEST_SPIKED_SHAPE, 1 / (1 + odds), 0.0)
 
 

@@ -58,7 +58,7 @@ def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) ->
     # A chain that never moved has no ESS and no R-hat, and must not pass for want of one.
     ess = rows[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     r_hat = rows["r_hat"].fillna(float("inf"))
-    longer = f"--draws {4 * draws} --tune {max(2 * record.settings['tune'], 4000)}"
+    longer = f"--draws {max(4 * draws, 6000)} --tune {max(2 * record.settings['tune'], 6000)}"
     if chains == 1:
         found.append("One chain cannot show convergence. Run again with --chains 4.")
     elif r_hat.max() >= MOST_R_HAT:

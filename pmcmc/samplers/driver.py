@@ -62,13 +62,15 @@ def run(
     workers = Workers(progress or Silent(), cores)
     search_rng, rng, chains_rng = np.random.default_rng(settings.seed).spawn(3)
     workers.progress.begin("Compiling", 0)
-    builders: list[Any] = [
-        lambda: Engine(target, settings.particles or _FEWEST_PARTICLES, workers),
-        lambda: Search(target, workers),
-        lambda: Emulator(target.space),
+    # The search starts as soon as it has compiled, while the rest compiles beside it.
+    tasks: list[Any] = [
+        lambda: Search(target, workers).summits(settings.starts, search_rng),
+        lambda: (
+            Engine(target, settings.particles or _FEWEST_PARTICLES, workers),
+            Emulator(target.space).compile(),
+        ),
     ]
-    engine, search, emulator = workers.map(lambda build: build(), builders)
-    summits = search.summits(settings.starts, search_rng)
+    summits, (engine, emulator) = workers.map(lambda task: task(), tasks)
 
     workers.progress.begin("Mapping the modes", 0)
     budget = settings.chains * settings.tune
@@ -98,7 +100,7 @@ def run(
             "Raise --tune, or the number of particles."
         )
     mode = np.array([learnt.mode_at(positions) for positions in steps.position])
-    arrivals = learnt.mode_at(np.array(expedition.arrivals).reshape(-1, engine.size))
+    arrivals = learnt.mode_at(expedition.arrivals(surveys))
     climbs = np.bincount(arrivals, minlength=len(learnt.mode_mass))
     return Result(steps, is_jump, mode, learnt.mode_mass, climbs, engine.particles, noise)
 

@@ -114,6 +114,15 @@ class Emulator:
             jax.jit(jax.vmap(self._hamiltonian_paths, (None, 0, 0, 0, 0), 1)),
         )
 
+    def compile(self) -> "Emulator":
+        """Run each program once, so that a spare core can do it before they are needed."""
+        size, rng = len(self._space), np.random.default_rng(0)
+        points, ones = np.zeros((WALKERS, size)), np.ones(WALKERS)
+        network = self.fit(self.start(points[0], np.eye(size), 0.0, rng), points, ones, rng)
+        self.wander(network, points, ones, Spring(points, ones), rng)
+        self.log_density(network, points)
+        return self
+
     def start(
         self, centre: np.ndarray, covariance: np.ndarray, height: float, rng: np.random.Generator
     ) -> Network:

@@ -49,9 +49,15 @@ def deepen(engine: Engine, surveys: list[Survey], rounds: int) -> list[Survey]:
     """Share rounds among the surveys by their mass and their errors, and drop the dwarfed."""
     for phase in np.diff(np.linspace(0, rounds, 4).astype(int)):
         log_mass = np.array(engine.workers.map(Survey.rough_log_mass, surveys))
-        kept = np.flatnonzero(log_mass >= log_mass.max() - _DWARFED)
+        # An early estimate of mass can be far too low, so a high peak is never dropped for it.
+        heights = np.array([survey.peak.height for survey in surveys])
+        is_high = heights > heights.max() - _DWARFED / 2
+        kept = np.flatnonzero(is_high | (log_mass >= log_mass.max() - _DWARFED))
         surveys = [surveys[i] for i in kept]
-        need = softmax(log_mass[kept] / 6 + 1.5 * np.log([s.surprise + 0.05 for s in surveys]))
+        need = softmax(
+            np.maximum(log_mass[kept] - log_mass.max(), -9) / 6
+            + 1.5 * np.log([s.surprise + 0.05 for s in surveys])
+        )
         shares = np.diff(np.round(phase * np.cumsum([0, *need])).astype(int))
         engine.workers.map(
             lambda task: task[0].extend(engine, task[1]), zip(surveys, shares, strict=True)

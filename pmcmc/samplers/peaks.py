@@ -29,8 +29,8 @@ class Expedition:
         self._engine, self._emulator, self._rng = engine, emulator, rng
         self._rounds, self._most = rounds, most
         self.surveys: list[Survey] = []
-        # Where each climb ended, if that was on mapped ground.
-        self.arrivals: list[np.ndarray] = []
+        # Each top that was reached, and how many of the search's climbs led there.
+        self._tops: list[tuple[Peak, int]] = []
 
     def visit(self, summits: list[Summit]) -> None:
         """Take by turns the highest summit, and the remotest from all that has been seen."""
@@ -54,9 +54,14 @@ class Expedition:
             remoteness = np.minimum(remoteness, np.sum((scaled - scaled[chosen]) ** 2, axis=1))
             top = self._follow(summits[chosen])
             joined = self._on_slopes(top, points[waiting], heights[waiting])
-            if self._is_mapped(top):
-                self.arrivals += [top.centre] * (1 + joined.sum())
+            self._tops.append((top, 1 + joined.sum()))
             waiting = waiting[~joined]
+
+    def arrivals(self, surveys: list[Survey]) -> np.ndarray:
+        """A point for each climb that led to ground which these surveys cover."""
+        mapped = [(top, n) for top, n in self._tops if any(s.covers(top) for s in surveys)]
+        points = [top.centre for top, count in mapped for _ in range(count)]
+        return np.reshape(points, (-1, self._engine.size))
 
     def _follow(self, summit: Summit) -> Peak:
         """Climb to the top, and survey it and the high ground on the way."""
@@ -98,15 +103,25 @@ class Expedition:
 
     def _widths(self, peak: Peak) -> np.ndarray:
         """Keep a climb's axes but not its step sizes, which say little about the peak's width."""
-        scale = np.sqrt(np.diag(peak.covariance))
-        variances, directions = np.linalg.eigh(peak.covariance / np.outer(scale, scale))
-        axes = (scale[:, None] * directions * np.sqrt(np.maximum(variances, 1e-14))).T
-        for _ in range(12):
-            ends = self._evaluate(peak.centre + 3 * np.concatenate([axes, -axes]))
-            # At 3 standard deviations, a Normal's log density has fallen by 4.5.
-            fall = np.minimum(peak.height - ends, 50).reshape(2, -1).mean(axis=0)
-            stretch = np.sqrt(4.5 / np.maximum(fall, 0.3))
-            axes = axes * stretch[:, None]
-            if np.mean(np.abs(np.log(stretch))) < 0.35:
-                break
+        scale = np.diag(self._one_deviation(peak, np.diag(np.sqrt(np.diag(peak.covariance)))))
+        _, directions = np.linalg.eigh(peak.covariance / np.outer(scale, scale))
+        axes = self._one_deviation(peak, directions.T * scale)
         return axes.T @ axes
+
+    def _one_deviation(self, peak: Peak, axes: np.ndarray) -> np.ndarray:
+        """Scale each axis to a standard deviation, judged by a fall too deep to be noise."""
+        axes, stride = axes.copy(), np.full(len(axes), 8.0)
+        last, unsettled = np.zeros(len(axes)), np.arange(len(axes))
+        for _ in range(40):
+            reach = 4 * axes[unsettled]
+            ends = self._evaluate(peak.centre + np.concatenate([reach, -reach])).reshape(2, -1)
+            # The gentler side decides, since the other may end in a wall. A Normal falls by 8.
+            fall = peak.height - ends.max(axis=0)
+            way = (fall < 5).astype(float) - (fall > 20)
+            stride[unsettled] **= np.where(way * last[unsettled] < 0, 0.5, 1)
+            axes[unsettled] *= (stride[unsettled] ** way)[:, None]
+            last[unsettled] = way
+            unsettled = unsettled[(way != 0) & (stride[unsettled] > 1.2)]
+            if not len(unsettled):
+                break
+        return axes
