@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "ConvergenceWarning": "errors",
+    "FilterWarning": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
     "load": "studies.loading",
@@ -21,6 +22,9 @@ _HOMES = {
     "loglik": "studies.likelihood",
     "price": "studies.pricing",
     "simulate": "studies.pricing",
+    "states": "studies.states",
+    "StateSpaceModel": "state_space.nonlinear",
+    "NearlyLinearModel": "state_space.nonlinear",
     "LinearGaussianModel": "state_space.linear",
     "ConditionallyLinearModel": "state_space.linear",
     "Initial": "state_space.linear",
@@ -29,12 +33,16 @@ _HOMES = {
     "ShiftedGamma": "state_space.shifted_gamma",
     "kalman_filter": "filters.kalman",
     "rao_blackwell_filter": "filters.rao_blackwell",
+    "linearised_filter": "filters.linearised",
+    "bootstrap_filter": "filters.bootstrap",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from pmcmc.errors import ConvergenceWarning, InputError, InputWarning
+    from pmcmc.errors import ConvergenceWarning, FilterWarning, InputError, InputWarning
+    from pmcmc.filters.bootstrap import bootstrap_filter
     from pmcmc.filters.kalman import kalman_filter
+    from pmcmc.filters.linearised import linearised_filter
     from pmcmc.filters.rao_blackwell import rao_blackwell_filter
     from pmcmc.reporting.summary import summary
     from pmcmc.reporting.tables import modes, table
@@ -47,11 +55,13 @@ if TYPE_CHECKING:
         Observation,
         Transition,
     )
+    from pmcmc.state_space.nonlinear import NearlyLinearModel, StateSpaceModel
     from pmcmc.state_space.shifted_gamma import ShiftedGamma
     from pmcmc.studies.likelihood import loglik
     from pmcmc.studies.loading import load
     from pmcmc.studies.pricing import price, simulate
     from pmcmc.studies.run_folder import open_run, save_run
+    from pmcmc.studies.states import states
 
 
 def __getattr__(name: str) -> Any:

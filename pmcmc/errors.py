@@ -17,6 +17,10 @@ class ConvergenceWarning(UserWarning):
     """The draws should not yet be trusted."""
 
 
+class FilterWarning(UserWarning):
+    """In some months the data defeated the filter, or the model."""
+
+
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str | None:
     by_lower_case = {choice.lower(): choice for choice in valid}
     matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=cutoff)

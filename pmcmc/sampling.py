@@ -8,10 +8,11 @@ import warnings
 from pmcmc.arviz_bridge import Trace
 from pmcmc.errors import ConvergenceWarning, InputError, require_count
 from pmcmc.precision import in_float64
-from pmcmc.reporting.progress import showing_progress
+from pmcmc.progress import showing_progress
 from pmcmc.reporting.verdict import problems
 from pmcmc.samplers import driver
 from pmcmc.studies import likelihood
+from pmcmc.studies.cautions import warn_of_outliers
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import build_trace
 
@@ -49,6 +50,7 @@ def sample(
         **{name: value for name, value in given.items() if value is not None},
     )
     _check(settings, study)
+    warn_of_outliers(study.data)
     began = time.perf_counter()
     with showing_progress() if progress else contextlib.nullcontext() as display:
         result = driver.run(likelihood.target(study), settings, display)

@@ -2,13 +2,12 @@
 
 import json
 import math
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 import pmcmc
-from pmcmc.cli import options
+from pmcmc.cli import options, output
 from pmcmc.errors import InputError
 
 
@@ -22,7 +21,9 @@ def price(
         ),
     ] = None,
     months: Annotated[str, typer.Option(help="Maturities.")] = "3,6,12,24,36,48,60,84,120",
-    bound: Annotated[float, typer.Option(help="The lower bound, in percent a year.")] = 0.0,
+    bound: Annotated[
+        float | None, typer.Option(help="In percent a year. Default: the study's, or 0.")
+    ] = None,
     black_paths: Annotated[
         int, typer.Option(help="Add Black's exact yields, from this many simulations.")
     ] = 0,
@@ -54,10 +55,15 @@ def loglik(
     data: options.Data = None,
     start: options.Start = None,
     end: options.End = None,
+    missing: options.Missing = None,
     units: options.Units = None,
     set_: options.Set = None,
     particles: int = 1000,
     repeats: int = 20,
+    filter: Annotated[
+        Literal["rao-blackwell", "linearised", "bootstrap"] | None,
+        typer.Option(help="Default: linearised under a bound, and otherwise rao-blackwell."),
+    ] = None,
     proposal: Annotated[
         Literal["twisted", "one-step", "blind"],
         typer.Option(
@@ -68,9 +74,11 @@ def loglik(
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
 ) -> None:
     """Estimate the log-likelihood several times, and report its mean, its noise and its cost."""
-    loaded = options.load(study, set_, data=data, start=start, end=end, units=units)
+    loaded = options.load(
+        study, set_, data=data, start=start, end=end, missing=missing, units=units
+    )
     result = pmcmc.loglik(
-        loaded, particles=particles, repeats=repeats, proposal=proposal, seed=seed
+        loaded, particles=particles, repeats=repeats, filter=filter, proposal=proposal, seed=seed
     )
     means = (f"; {name} = {loaded.values[name]:.4f}, its mean" for name in loaded.sample_means)
     options.tell(f"Sample: {loaded.period}{''.join(means)}")
@@ -86,18 +94,10 @@ def simulate(
     seed: options.Seed = 0,
     set_: options.Set = None,
     states: Annotated[bool, typer.Option("--states", help="Add the true states.")] = False,
-    out: Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")] = None,
+    out: options.OutFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Simulate a sample that `--data` can read."""
-    if out is not None and out.exists() and not overwrite:
-        raise InputError(f"{out} already exists. Choose another --out, or pass --overwrite.")
-    if out is not None and out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".dta"):
-        raise InputError(f"{out}: simulate writes CSV. Give --out a name that ends in .csv.")
+    output.require_free(out, overwrite)
     sample = pmcmc.simulate(options.load(study, set_), months, seed=seed, states=states)
-    text = sample.to_csv(lineterminator="\n")
-    if out is None:
-        print(text, end="")
-    else:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(text, encoding="utf-8")
+    output.write(sample.to_csv(lineterminator="\n"), out)

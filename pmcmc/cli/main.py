@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pmcmc
-from pmcmc.cli import economy, runs
+from pmcmc.cli import economy, runs, states
 from pmcmc.cli.options import tell
 from pmcmc.errors import InputError
 
@@ -16,6 +16,7 @@ for command in (
     runs.models,
     runs.fit,
     runs.summary,
+    states.filter,
     economy.price,
     economy.loglik,
     economy.simulate,

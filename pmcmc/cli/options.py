@@ -24,6 +24,10 @@ Data = Annotated[
 ]
 Start = Annotated[str | None, typer.Option(help="First month to use, as 1990-01.")]
 End = Annotated[str | None, typer.Option(help="Last month to use, as 2019-12.")]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(help="Months to skip, as 2020-04 or 2020-03:2020-06. May repeat."),
+]
 Units = Annotated[
     Literal["percent", "decimal"] | None,
     typer.Option(help="The data's units, a year. Without it they must look like percent."),
@@ -35,6 +39,7 @@ Set = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 
 

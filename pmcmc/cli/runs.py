@@ -33,6 +33,7 @@ def fit(
     ] = None,
     start: options.Start = None,
     end: options.End = None,
+    missing: options.Missing = None,
     units: options.Units = None,
     set_: options.Set = None,
     chains: Annotated[int, typer.Option(help="They run side by side over the cores.")] = 4,
@@ -49,7 +50,9 @@ def fit(
 
     if out is not None:
         run_folder.require_writable(out, overwrite)
-    loaded = options.load(study, set_, data=data, priors=priors, start=start, end=end, units=units)
+    loaded = options.load(
+        study, set_, data=data, priors=priors, start=start, end=end, missing=missing, units=units
+    )
     default = Path("runs") / (loaded.name + "-preview" * quick)
     folder = out or (default if overwrite else run_folder.free_name(default))
     run_folder.require_writable(folder, overwrite)

@@ -25,6 +25,10 @@ def name_of(source: Source) -> str:
     return "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
+def listed(data: Source | Sequence[Source]) -> Sequence[Source]:
+    return data if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
+
+
 def as_month(value: Any) -> pd.Period | None:
     """Year-first spellings only, since no other can be read without a guess."""
     if isinstance(value, pd.Period) and value.freqstr[0] in "QYA":
@@ -119,6 +123,22 @@ def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFr
             f"{last}; choose --start and --end within that."
         )
     return chosen.loc[seen[0] : seen[-1]]
+
+
+def without(table: pd.DataFrame, spans: Sequence[str]) -> pd.DataFrame:
+    """The table with some months, or spans of them such as "2020-03:2020-06", left empty."""
+    table = table.copy()
+    for span in (part for text in spans for part in text.split(",")):
+        first, _, last = (part.strip() for part in span.partition(":"))
+        since = _limit(first, "missing month", 1)
+        until = _limit(last or first, "missing month", 12)
+        if table.loc[since:until].empty:
+            raise InputError(
+                f'The missing months "{span}" match no row of the data, which run from '
+                f"{table.index[0]} to {table.index[-1]}. Correct them, earliest first."
+            )
+        table.loc[since:until] = np.nan
+    return table
 
 
 def _limit(text: str | None, which: str, month_of_bare_year: int) -> pd.Period | None:

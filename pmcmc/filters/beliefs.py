@@ -21,6 +21,20 @@ def start(initial: Initial) -> Belief:
     return Belief(scalars.vector(initial.mean, size), scalars.covariance(initial.covariance, size))
 
 
+def certain(point: Vector) -> Belief:
+    return Belief(point, [[None] * len(point) for _ in point])
+
+
+def draw(belief: Belief, normals: list[Array]) -> list[Array]:
+    lower, pivots = scalars.decompose(belief.covariance)
+    shocks = [
+        None if pivot is None else jnp.sqrt(jnp.maximum(pivot, 0)) * normal
+        for pivot, normal in zip(pivots, normals, strict=True)
+    ]
+    point = (add(mean, dot(row, shocks)) for mean, row in zip(belief.mean, lower, strict=True))
+    return [scalars.computed_once(scalars.number(entry)) for entry in point]
+
+
 def extend(belief: Belief, transition: Transition) -> Belief:
     """From x[t-1] to the pair (x[t-1], x[t]). The compiler drops whatever is never read."""
     size = len(belief.mean)

@@ -9,7 +9,7 @@ from pmcmc.filters import beliefs
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.readings import Readings, collapse, read
 from pmcmc.precision import require_float64
-from pmcmc.state_space.linear import LinearGaussianModel, Transition
+from pmcmc.state_space.linear import LinearGaussianModel
 
 
 def kalman_filter(
@@ -22,15 +22,10 @@ def kalman_filter(
     readings = jax.vmap(lambda row: collapse(read(observation, row, states, 0)))(
         as_table(observations)
     )
-    return estimate_for(model, log_likelihood(belief, model.transition(), readings))
-
-
-def log_likelihood(belief: beliefs.Belief, transition: Transition, readings: Readings) -> Array:
-    states = len(belief.mean)
 
     def step(packed: list[Array], period: Readings) -> tuple[list[Array], Array]:
-        pair = beliefs.extend(beliefs.unpack(packed, states), transition)
+        pair = beliefs.extend(beliefs.unpack(packed, states), model.transition())
         pair, log_density = beliefs.condition(pair, period.each, [])
         return beliefs.pack(beliefs.latest(pair)), log_density + period.log_constant
 
-    return jnp.sum(jax.lax.scan(step, beliefs.pack(belief), readings)[1])
+    return estimate_for(model, jnp.sum(jax.lax.scan(step, beliefs.pack(belief), readings)[1]))

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.filters import beliefs, scalars, shocks
+from pmcmc.filters import beliefs, scalars, shocks, structure
 from pmcmc.filters.gaussian_chain import product, smooth
 from pmcmc.filters.readings import Reading, Readings
 from pmcmc.state_space.linear import ConditionallyLinearModel, Transition
@@ -44,10 +44,11 @@ class Twist(NamedTuple):
 
 
 class StandIn(NamedTuple):
-    """By period, from 0. The model is linearised at `regime`; the regime's standardised shock is
-    Normal(shock_mean, shock_variance); and exp(pull d - bend d^2 / 2), for a departure d from
-    `regime`, is what the size of the next shock to x says about it."""
+    """By period, from 0. The model is linearised at `state` and `regime`; the regime's standardised
+    shock is Normal(shock_mean, shock_variance); and exp(pull d - bend d^2 / 2), for a departure d
+    from `regime`, is what the size of the next shock to x says about it."""
 
+    state: Array
     regime: Array
     shock_mean: Array
     shock_variance: Array
@@ -64,28 +65,30 @@ class _Period(NamedTuple):
 
 def twists(model: ConditionallyLinearModel, readings: Readings) -> Twist:
     """One for each period from 0, the last being flat."""
-    rows = jax.vmap(whitened_rows)(readings)
-    rows = jnp.concatenate([jnp.zeros_like(rows[:1]), rows])
-    stand_in, future = first_stand_in(model, len(rows), rows.shape[-1])
+    rows = whitened_rows(readings)
+    stand_in, future = first_stand_in(model, len(rows))
     stand_in, future = jax.lax.fori_loop(
         0, _ROUNDS, lambda _, carry: refine(model, rows, carry[0]), (stand_in, future)
     )
     return factor(future, stand_in.regime.shape[1])
 
 
-def first_stand_in(
-    model: ConditionallyLinearModel, periods: int, width: int
-) -> tuple[StandIn, Array]:
-    regime = jnp.tile(jnp.ravel(model.initial_regime().mean), (periods, 1))
-    zeros = jnp.zeros_like(regime)
-    size = (width + regime.shape[1] + 1) // 2
-    return StandIn(regime, zeros, zeros + 1, zeros, zeros), jnp.zeros((periods, size, size))
+def first_stand_in(model: ConditionallyLinearModel, periods: int) -> tuple[StandIn, Array]:
+    regime = model.initial_regime().mean
+    state = scalars.vector(model.initial(regime).mean, structure.state_count(model))
+    state, regime = (jnp.tile(row, (periods, 1)) for row in (scalars.dense([state]), regime))
+    zeros, size = jnp.zeros_like(regime), state.shape[1] + regime.shape[1] + 1
+    return StandIn(state, regime, zeros, zeros + 1, zeros, zeros), jnp.zeros((periods, size, size))
 
 
 def whitened_rows(readings: Readings) -> Array:
-    """Rows r with r . (x[t-1], x[t], regime, 1) standard Normal."""
-    rows = scalars.dense([[*each.loadings, -each.value] for each in readings.each])
-    return rows / jnp.sqrt(jnp.array([each.variance for each in readings.each]))[:, None]
+    """By period from 0, rows r with r . (x[t-1], x[t], regime, 1) standard Normal."""
+
+    def whitened(each: list[Reading]) -> Array:
+        rows = scalars.dense([[*reading.loadings, -reading.value] for reading in each])
+        return rows / jnp.sqrt(jnp.array([reading.variance for reading in each]))[:, None]
+
+    return jnp.pad(jax.vmap(whitened)(readings.each), ((1, 0), (0, 0), (0, 0)))
 
 
 def refine(
@@ -115,7 +118,8 @@ def refine(
     bend = 2 * jnp.sum((sensitivity * (1 - variance)[:, :states, None]) ** 2, axis=1)
     score, bend = (jnp.roll(part, -1, axis=0).at[-1].set(0) for part in (score, bend))
     pull = score - bend * (regime - stand_in.regime)
-    return StandIn(regime, shock_mean, shock_variance, pull, bend), smoothed.future + own
+    state = smoothed.state_mean[:, :states]
+    return StandIn(state, regime, shock_mean, shock_variance, pull, bend), smoothed.future + own
 
 
 def factor(future: Array, regimes: int) -> Twist:

@@ -22,29 +22,41 @@ class Particles(NamedTuple):
     log_promise: Array
 
 
-def run(
-    key: Array, first: Particles, move: Callable[[Any, Any], Particles], periods: Any
-) -> tuple[Array, Array]:
-    """The log-likelihood estimate and the effective number of particles in each period.
+class Outcome(NamedTuple):
+    """`effective` is the effective number of particles; it and `kept` have an entry a period."""
 
-    `move(state, period)` returns the moved particles with the increments of their log weights.
+    log_likelihood: Array
+    effective: Array
+    kept: Any
+
+
+def run(
+    key: Array,
+    first: Particles,
+    move: Callable[[Any, Any], Particles],
+    periods: Any,
+    keep: Callable[[Particles, Array], Any] | None = None,
+) -> Outcome:
+    """`move(state, period)` returns the moved particles with the increments of their log weights.
+
+    `keep(particles, ancestors)` says what to store of each period; without it nothing is.
     """
     size = len(first.log_weight)
 
-    def step(carry: tuple[Particles, Array], inputs: Any) -> tuple[tuple[Particles, Array], Array]:
+    def step(carry: tuple[Particles, Array], inputs: Any) -> tuple[tuple[Particles, Array], Any]:
         (particles, effective), (period, uniform) = carry, inputs
-        state, log_weight = jax.lax.cond(
+        state, log_weight, ancestors = jax.lax.cond(
             effective < _RESAMPLE_BELOW * size,
             lambda: _resample(uniform, particles),
-            lambda: (particles.state, particles.log_weight),
+            lambda: (particles.state, particles.log_weight, jnp.arange(size, dtype=jnp.int32)),
         )
         moved = move(state, period)
-        carry = _assess(moved._replace(log_weight=log_weight + moved.log_weight))
-        return carry, carry[1]
+        particles, effective = _assess(moved._replace(log_weight=log_weight + moved.log_weight))
+        return (particles, effective), (effective, keep(particles, ancestors) if keep else None)
 
     uniforms = jax.random.uniform(key, (len(jax.tree.leaves(periods)[0]),))
-    (last, _), effective = jax.lax.scan(step, _assess(first), (periods, uniforms))
-    return jax.nn.logsumexp(last.log_weight) - jnp.log(size), effective
+    (last, _), (effective, kept) = jax.lax.scan(step, _assess(first), (periods, uniforms))
+    return Outcome(jax.nn.logsumexp(last.log_weight) - jnp.log(size), effective, kept)
 
 
 def _assess(particles: Particles) -> tuple[Particles, Array]:
@@ -62,11 +74,11 @@ def _relative_weights(particles: Particles) -> tuple[Array, Array]:
     return jnp.exp(log_weights - log_weights.max()), log_weights.max()
 
 
-def _resample(uniform: Array, particles: Particles) -> tuple[Any, Array]:
+def _resample(uniform: Array, particles: Particles) -> tuple[Any, Array, Array]:
     weights, log_scale = _relative_weights(particles)
     ancestors = systematic(uniform, weights)
     state, log_promise = jax.tree.map(
         lambda values: values.at[ancestors].get(mode="promise_in_bounds"),
         (particles.state, particles.log_promise),
     )
-    return state, log_scale + jnp.log(weights.mean()) - log_promise
+    return state, log_scale + jnp.log(weights.mean()) - log_promise, ancestors

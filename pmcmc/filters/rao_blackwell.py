@@ -10,19 +10,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.distributions import Distribution
 
 from pmcmc.errors import require_known
-from pmcmc.filters import beliefs, look_ahead, population, resampling, shocks, structure
+from pmcmc.filters import beliefs, look_ahead, population, regimes, structure
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.population import Particles
-from pmcmc.filters.readings import read
+from pmcmc.filters.readings import Readings, read
+from pmcmc.filters.regimes import Moved, Mover, Regime
 from pmcmc.precision import require_float64
 from pmcmc.state_space.linear import ConditionallyLinearModel
 
 Proposal = Literal["twisted", "one-step", "blind"]
-# From the elements of a new regime to the belief about x, and the observation's log density.
-Outcome = Callable[[list[Array]], tuple[beliefs.Belief, Array]]
+# From all particles' states and a period's data, to its readings given a particle's new regime.
+Reader = Callable[[Any, Any], Callable[[Regime], Readings]]
 
 
 def rao_blackwell_filter(
@@ -40,72 +40,47 @@ def rao_blackwell_filter(
     """
     require_float64(model, observations)
     require_known([proposal], get_args(Proposal), "proposal")
-    table = as_table(observations)
-    example, states = structure.any_regime(model), structure.state_count(model)
+    table, mover = as_table(observations), Mover(model, blind=proposal == "blind")
     shared = structure.shared_readings(model, table)
     twists = None
     if proposal == "twisted" and shared and structure.has_gaussian_stand_in(model):
         twists = look_ahead.twists(model, shared)
-    lattice_key, blind_key, resample_key = jax.random.split(key, 3)
-    guides = (
-        twists,
-        resampling.random_lattices(lattice_key, (len(table) + 1, example.size), particles),
-        jax.random.split(blind_key, len(table) + 1),
-    )
-    index = jnp.arange(particles)
 
-    def whole(regime: list[Array]) -> Array:
-        return jnp.stack(regime).reshape(example.shape)
+    def reader(_: Any, period: tuple[Array, Readings | None]) -> Callable[[Regime], Readings]:
+        values, readings = period
+        return lambda regime: (
+            readings
+            or read(model.observation(mover.whole(regime)), values, mover.states, mover.regimes)
+        )
 
-    def begin(particle: Array) -> Particles:
-        def outcome(regime: list[Array]) -> tuple[beliefs.Belief, Array]:
-            return beliefs.start(model.initial(whole(regime))), jnp.zeros(())
-
-        guide = jax.tree.map(lambda path: path[0], guides)
-        return _move(model.initial_regime(), outcome, guide, particle, proposal == "blind")
-
-    def advance(particle: Array, state: Any, period: Any) -> Particles:
-        (previous, packed), (values, readings, guide) = state, period
-
-        def outcome(regime: list[Array]) -> tuple[beliefs.Belief, Array]:
-            seen = readings or read(model.observation(whole(regime)), values, states, example.size)
-            transition = model.transition(whole(previous), whole(regime))
-            pair = beliefs.extend(beliefs.unpack(packed, states), transition)
-            pair, log_density = beliefs.condition(pair, seen.each, regime)
-            return beliefs.latest(pair), log_density + seen.log_constant
-
-        law = model.regime_transition(whole(previous))
-        return _move(law, outcome, guide, particle, proposal == "blind")
-
-    log_likelihood, effective = population.run(
-        resample_key,
-        jax.vmap(begin)(index),
-        lambda state, period: jax.vmap(advance, (0, 0, None))(index, state, period),
-        (table, shared, jax.tree.map(lambda path: path[1:], guides)),
-    )
-    return estimate_for(model, log_likelihood, effective)
+    return estimate_for(model, *run(key, mover, twists, reader, (table, shared), particles))
 
 
-def _move(
-    law: Distribution, outcome: Outcome, guide: Any, particle: Array, blind: bool
-) -> Particles:
-    twist, lattice, key = guide
+def run(
+    key: Array,
+    mover: Mover,
+    twists: look_ahead.Twist | None,
+    reader: Reader,
+    periods: Any,
+    particles: int,
+) -> tuple[Array, Array]:
+    guide_key, resample_key = jax.random.split(key)
+    length, index = len(jax.tree.leaves(periods)[0]), jnp.arange(particles)
+    first, later = regimes.guides(guide_key, twists, length, mover.regimes, particles)
 
-    def promise(belief: beliefs.Belief, regime: list[Array]) -> Array:
-        return jnp.zeros(()) if twist is None else twist.log_value(belief, regime)
+    def move(states: Any, period: tuple[Any, regimes.Guide]) -> Particles:
+        readings = reader(states, period[0])
 
-    def log_evidence(regime: list[Array]) -> Array:
-        belief, log_density = outcome(regime)
-        return log_density + promise(belief, regime)
+        def advance(particle: Array, regime: Regime, packed: list[Array]) -> Particles:
+            belief = beliefs.unpack(packed, mover.states)
+            return _carried(mover.advance(particle, period[1], regime, belief, readings))
 
-    innovations = shocks.shocks_of(law)
-    if blind or innovations is None:
-        regime = list(jnp.ravel(law.sample(jax.random.fold_in(key, particle))))
-        log_ratio = jnp.zeros(())
-    else:
-        uniforms = resampling.lattice_points(lattice, particle)
-        regime, log_ratio = shocks.draw(innovations, log_evidence, uniforms)
-    belief, log_density = outcome(regime)
-    return Particles(
-        (regime, beliefs.pack(belief)), log_ratio + log_density, promise(belief, regime)
-    )
+        return jax.vmap(advance)(index, *states)
+
+    begun = jax.vmap(lambda particle: _carried(mover.begin(particle, first)))(index)
+    return population.run(resample_key, begun, move, (periods, later))[:2]
+
+
+def _carried(moved: Moved) -> Particles:
+    state = (moved.regime, beliefs.pack(moved.belief))
+    return Particles(state, moved.log_weight, moved.log_promise)

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def systematic(uniform: Array, weights: Array) -> Array:
+def systematic(uniform: Array, weights: Array, size: int | None = None) -> Array:
     """Ancestor indices, in order. Each particle's expected count is N times its share of weight."""
-    size = len(weights)
+    size = size or len(weights)
     cumulative = jnp.cumsum(weights)
     # Marking where each particle's offspring end, then counting marks, needs no search.
     ends = jnp.ceil(cumulative * (size / cumulative[-1]) - uniform).astype(jnp.int32)

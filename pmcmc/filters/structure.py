@@ -22,9 +22,10 @@ def state_count(model: ConditionallyLinearModel) -> int:
     return len(model.initial(any_regime(model)).mean)
 
 
-def _ignores_regime(model: ConditionallyLinearModel, part: Callable[[Array], Any]) -> bool:
+def ignores(function: Callable[[Array], Any], example: Array) -> bool:
+    """Whether a function's result is the same for every argument like this one."""
     try:
-        jax.eval_shape(jax.vmap(part, out_axes=None), any_regime(model)[None])
+        jax.eval_shape(jax.vmap(function, out_axes=None), example[None])
     except ValueError:  # vmap's way of saying that the result varies with the argument
         return False
     return True
@@ -32,9 +33,9 @@ def _ignores_regime(model: ConditionallyLinearModel, part: Callable[[Array], Any
 
 def shared_readings(model: ConditionallyLinearModel, observations: Array) -> Readings | None:
     """Every period's readings, collapsed, if they are the same for all particles."""
-    if not _ignores_regime(model, model.observation):
-        return None
     regime, states = any_regime(model), state_count(model)
+    if not ignores(model.observation, regime):
+        return None
     observation = model.observation(regime)
     return jax.vmap(lambda row: collapse(read(observation, row, states, regime.size)))(observations)
 
@@ -51,6 +52,6 @@ def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:
         shocks_of(model.initial_regime()) is not None
         and shocks_of(model.regime_transition(regime)) is not None
         and model.observation(regime).regime_matrix is not None
-        and _ignores_regime(model, model.observation)
-        and _ignores_regime(model, state_mean)
+        and ignores(model.observation, regime)
+        and ignores(state_mean, regime)
     )

@@ -22,6 +22,10 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _as_texts(value: Any) -> list[str]:
+    return [str(each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+
 class Section(pydantic.BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -33,6 +37,7 @@ class DataSection(Section):
     # TOML reads 1990 as a number and 1990-01-01 as a date.
     start: Annotated[str, BeforeValidator(str)] | None = None
     end: Annotated[str, BeforeValidator(str)] | None = None
+    missing: Annotated[list[str], BeforeValidator(_as_texts)] | None = None
 
 
 class Published(Section):

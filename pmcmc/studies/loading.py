@@ -26,13 +26,15 @@ def load(
     values: Mapping[str, float] | None = None,
     start: str | None = None,
     end: str | None = None,
+    missing: str | Sequence[str] | None = None,
     units: macro_yields.Units | None = None,
 ) -> Study:
     """A shipped study by name, or a study file, with any changes.
 
     `data` is a DataFrame, a file, or a list of them to join on date; it is used whole unless
-    `start` and `end`, or your own study file, say otherwise. `priors` is a prior file or a dict of
-    the same layout, and replaces the priors that it names. `values` fixes parameters.
+    `start` and `end`, or your own study file, say otherwise. `missing` lists months to
+    skip, as "2020-04" or "2020-03:2020-06". `priors` is a prior file or a dict of the same layout,
+    and replaces the priors that it names. `values` fixes parameters.
     """
     path = files.locate(study, "models")
     lineage = _lineage(path)
@@ -53,7 +55,8 @@ def load(
         )
     require_known([latest("model")], MODELS, "model", str(path))
     require_known([units] if units else [], get_args(macro_yields.Units), "choice of units")
-    table = _read_data(lineage, data, {"start": start, "end": end, "units": units})
+    changes = {"start": start, "end": end, "missing": missing, "units": units}
+    table = _read_data(lineage, data, changes)
     return Study(
         name=path.stem,
         title=lineage[-1][1].title or path.stem,
@@ -97,15 +100,19 @@ def _read_data(
             path.parent / Path(name).expanduser() for name in file.data.files or []
         ] or sources
     if data is not None:
-        sources = data if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
+        sources = reading.listed(data)
     settings: dict[str, Any] = {}
     for path, file in lineage:
         # A shipped study's dates and columns describe the shipped sample, not the user's data.
         if not (sources and path in files.shipped("models").values()):
             settings |= file.data.model_dump(exclude_none=True)
     chosen = DataSection(**settings | {key: x for key, x in changes.items() if x is not None})
+    return read_sample(sources, chosen)
+
+
+def read_sample(sources: Sequence[reading.Source], chosen: DataSection) -> pd.DataFrame:
+    """With no sources, the shipped sample."""
     place = ", ".join(map(reading.name_of, sources)) or "the shipped sample"
     table = macro_yields.read(sources or [reading.US_SAMPLE], chosen.columns)
-    return macro_yields.in_percent(
-        reading.window(table, chosen.start, chosen.end), chosen.units, place
-    )
+    table = reading.window(reading.without(table, chosen.missing or []), chosen.start, chosen.end)
+    return macro_yields.in_percent(table, chosen.units, place)

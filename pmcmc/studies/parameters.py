@@ -1,5 +1,6 @@
 """Settling each parameter's value and prior from the files and arguments that mention it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from pmcmc.priors.families import Prior
 from pmcmc.studies.prior_files import Entry, parse_entry, parse_value
 
 _MEANS = dict(zip(("mu_c", "mu_pi"), GROWTH_COLUMNS, strict=True))
-_SHARE, _ALL_YIELDS = "error_share", "error_yields"
+_SHARE, _ALL_YIELDS, _BOUND = "error_share", "error_yields", "bound"
 
 
 class Layer(NamedTuple):
@@ -49,6 +50,10 @@ def resolve(layers: list[Layer], data: pd.DataFrame, study: str) -> Resolved:
                 if isinstance(entry, Prior):
                     _require_within_range(name, entry, place)
                     priors[name] = entry
+                    continue
+                if (name, entry) == (_BOUND, -math.inf):
+                    values.pop(name, None)
+                    priors.pop(name, None)
                     continue
                 if key != _SHARE and not range_of(name).holds(entry):
                     raise InputError(f"{place} is {entry:g}, but must be {range_of(name)}.")
@@ -102,8 +107,9 @@ def _require_within_range(name: str, prior: Prior, place: str) -> None:
 
 
 def _required(values: Mapping[str, float], errors: list[str], study: str) -> list[str]:
-    optional = () if any(name in values for name in CONSUMPTION_VARIANCE) else CONSUMPTION_VARIANCE
-    names = [name for name in [*RANGES, *errors] if name not in optional]
+    optional = (CONSUMPTION_VARIANCE, (_BOUND,))
+    unused = [name for group in optional if values.keys().isdisjoint(group) for name in group]
+    names = [name for name in [*RANGES, *errors] if name not in unused]
     if missing := [name for name in names if name not in values]:
         raise InputError(
             f"{study}: there is neither a value nor a prior for {', '.join(missing)}. "

@@ -11,15 +11,15 @@ import pandas as pd
 from pmcmc.economics.long_run_risks.black import black_yields
 from pmcmc.economics.long_run_risks.bonds import shadow_yields
 from pmcmc.economics.long_run_risks.bounded import State, bounded_yields
+from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
+from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.dynamics import PERCENT_A_YEAR, Economy, economy_from
 from pmcmc.economics.long_run_risks.equilibrium import Equilibrium, solve
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
-from pmcmc.economics.long_run_risks.model import LongRunRisks
 from pmcmc.economics.long_run_risks.simulation import simulate_series, simulate_states
 from pmcmc.errors import InputError, require_count, require_known
 from pmcmc.precision import in_float64
 from pmcmc.studies.files import as_number
-from pmcmc.studies.likelihood import longest_maturity
 from pmcmc.studies.study import Study
 
 MATURITIES = (3, 6, 12, 24, 36, 48, 60, 84, 120)
@@ -37,12 +37,13 @@ def price(
     state: Mapping[str, float] | None = None,
     *,
     months: Sequence[int] = MATURITIES,
-    bound: float = 0.0,
+    bound: float | None = None,
     black_paths: int = 0,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Zero-coupon yields in percent a year, by maturity in months: `shadow`, and `bounded` by
-    Krippner's formula. `black_paths` adds Black's exact yields, by that many simulations.
+    Krippner's formula. `black_paths` adds Black's exact yields, by that many simulations. The
+    `bound` is the study's unless given, or zero if it has none.
 
     `state` may give `xc` and `xpi`, in percent a year, and `nu` (and `nu_c`, where consumption's
     variance is stochastic) as a multiple of its mean. What it leaves out is at its mean.
@@ -52,6 +53,7 @@ def price(
     require_count("The number of maturities", len(months), 1)
     for maturity in months:
         require_count("A maturity in months", maturity, 1, 1200)
+    bound = values.get("bound", 0.0) if bound is None else bound
     if not math.isfinite(as_number(bound, "The bound")):
         raise InputError(f"The bound is {bound}, but must be a finite number, in percent a year.")
     if black_paths:
@@ -89,11 +91,12 @@ def simulate(study: Study, months: int, *, seed: int = 0, states: bool = False) 
     require_count("months", months, 1, 1_000_000)
     require_count("seed", seed, 0)
     values = population_values(study)
-    require_equilibrium(values, longest_maturity(study))
-    model = jax.jit(lambda values: LongRunRisks(values, tuple(study.data)))(values)
+    require_equilibrium(values, longest_maturity(study.data))
+    model = jax.jit(lambda values: BoundedLongRunRisks(values, tuple(study.data)))(values)
     rng = np.random.default_rng(seed)
-    path = simulate_states(model.economy, months, rng)
-    columns = simulate_series(model, path, np.asarray(model.yields.at(*path)), rng)
+    path = simulate_states(model.shadow.economy, months, rng)
+    yields = jax.lax.map(lambda state: model.yields(*map(list, state)), path, batch_size=4096)
+    columns = simulate_series(model.shadow, path, np.asarray(yields), rng)
     if states:
         columns |= {"xc": path.x[1:, 0], "xpi": path.x[1:, 1], "nu": path.nu[1:, 1]}
         columns |= {"nu_c": path.nu[1:, 0]} if "vol_nu_c" in values else {}

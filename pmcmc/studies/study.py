@@ -28,6 +28,10 @@ class Study:
         return {name: value for name, value in self.values.items() if name not in self.priors}
 
     @property
+    def is_bounded(self) -> bool:
+        return "bound" in self.values
+
+    @property
     def period(self) -> str:
         return f"{self.data.index[0]} to {self.data.index[-1]} ({len(self.data)} months)"
 

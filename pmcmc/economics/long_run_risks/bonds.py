@@ -21,17 +21,20 @@ class Affine(NamedTuple):
     def at(self, x: Array | np.ndarray, nu: Array | np.ndarray) -> Array:
         return self.constant + x @ self.on_x.T + nu @ self.on_nu.T
 
+    def at_elements(self, x: list[Array], nu: list[Array]) -> Array:
+        """In one state, written out, which is the faster form under `vmap`."""
+        terms = (self.on_x[..., k] * x[k] + self.on_nu[..., k] * nu[k] for k in range(2))
+        return sum(terms, self.constant)
+
 
 def discount(economy: Economy, equilibrium: Equilibrium, payoff: Affine) -> Affine:
     """The log price today of exp(payoff) next month."""
     exposure = payoff.on_nu - equilibrium.nu_price
     convexity = equilibrium.growth_price**2 * economy.shock_variance / 2
     premium = convexity + exposure * economy.certainty_equivalent(exposure)
-    on_xc, on_xpi = payoff.on_x
-    carried = jnp.stack([economy.rho_c * on_xc, economy.rho_cpi * on_xc + economy.rho_pi * on_xpi])
     return Affine(
         constant=payoff.constant + equilibrium.constant + premium[0] + premium[1],
-        on_x=equilibrium.x_loading + carried,
+        on_x=equilibrium.x_loading + economy.loadings_a_month_before(payoff.on_x),
         on_nu=equilibrium.nu_loading
         + economy.nu_persistence * payoff.on_nu
         + (payoff.on_x - equilibrium.x_price) ** 2 / 2,

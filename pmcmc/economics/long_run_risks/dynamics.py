@@ -46,6 +46,10 @@ class Economy(NamedTuple):
         safe = jnp.where(tiny, 0.5, reach)
         return self.innovation_mean * jnp.where(tiny, 1 + reach / 2, -jnp.log1p(-safe) / safe)
 
+    def loadings_a_month_before(self, on_x: Array) -> Array:
+        """From loadings on x[t+1] to those of their expectation on x[t]."""
+        return jnp.stack([self.rho_c * on_x[0], self.rho_cpi * on_x[0] + self.rho_pi * on_x[1]])
+
     def stationary_covariance(self) -> Array:
         """Of x, with each variance at its mean."""
         inflation = self.nu_mean[1] / (1 - self.rho_pi**2)

@@ -16,7 +16,7 @@ from pmcmc.economics.long_run_risks.dynamics import (
     economy_from,
     monthly_variance,
 )
-from pmcmc.economics.long_run_risks.equilibrium import solve
+from pmcmc.economics.long_run_risks.equilibrium import Equilibrium, solve
 from pmcmc.economics.long_run_risks.parameters import within_ranges
 from pmcmc.state_space.linear import ConditionallyLinearModel, Initial, Observation, Transition
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
@@ -38,19 +38,22 @@ class LongRunRisks(ConditionallyLinearModel):
     """
 
     economy: Economy
+    equilibrium: Equilibrium
     yields: Affine
     eta_variance: Array
     error_variance: dict[str, Array]
     possible: Array
     columns: tuple[str, ...] = eqx.field(static=True)
+    months: tuple[int, ...] = eqx.field(static=True)
     stochastic: tuple[int, ...] = eqx.field(static=True)
 
     def __init__(self, parameters: Mapping[str, ArrayLike], columns: tuple[str, ...]) -> None:
         self.columns = tuple(columns)
         self.stochastic = (0, 1) if "vol_nu_c" in parameters else (1,)
         self.economy = economy_from(parameters)
-        months = tuple(filter(None, map(maturity_months, columns))) or (1,)
-        self.yields = shadow_yields(self.economy, solve(self.economy), months)
+        self.equilibrium = solve(self.economy)
+        self.months = tuple(filter(None, map(maturity_months, columns))) or (1,)
+        self.yields = shadow_yields(self.economy, self.equilibrium, self.months)
         eta = jnp.asarray(parameters["sigma_eta"], dtype=float)
         self.eta_variance = PERCENT_A_YEAR**2 * monthly_variance(eta)
         self.error_variance = {

@@ -50,6 +50,7 @@ RANGES = {
     "rho_nu_c": _DECAY,
     "vol_nu_c": _NOT_NEGATIVE,
     "sigma_eta": _NOT_NEGATIVE,
+    "bound": _ANY,
 }
 
 

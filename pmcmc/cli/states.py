@@ -1,0 +1,90 @@
+"""The command that filters and smooths."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import pmcmc
+from pmcmc.cli import options, output
+
+if TYPE_CHECKING:
+    from pmcmc.studies.states import States
+
+
+def filter(
+    source: Annotated[
+        str, typer.Argument(metavar="RUN-OR-STUDY", help="A run folder, or a study.")
+    ],
+    data: options.Data = None,
+    start: options.Start = None,
+    end: options.End = None,
+    missing: options.Missing = None,
+    units: options.Units = None,
+    set_: options.Set = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Posterior draws of a run to use; 0 takes its medians.")
+    ] = None,
+    particles: Annotated[int | None, typer.Option(help="For each draw.")] = None,
+    band: Annotated[float, typer.Option(help="The probability between lower and upper.")] = 0.9,
+    seed: options.Seed = 0,
+    format: Annotated[
+        Literal["text", "csv"] | None, typer.Option(help="Default: text, or CSV with --out.")
+    ] = None,
+    out: options.OutFile = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Print the filtered and smoothed states and the shadow rate, month by month, with bands."""
+    from pmcmc.studies import files
+
+    output.require_free(out, overwrite)
+    values, path = options.assignments(set_, "--set"), Path(source)
+    is_study = source in files.shipped("models") or path.suffix == ".toml"
+    if not is_study and (path.exists() or len(path.parts) > 1):
+        origin = pmcmc.open_run(source)
+    elif data:
+        # As in `loglik`, a study takes its sample means and its errors from the user's data.
+        window = {"start": start, "end": end, "missing": missing, "units": units}
+        origin = pmcmc.load(source, data=data, **window)  # type: ignore[arg-type]
+        data = start = end = missing = units = None
+    else:
+        origin = pmcmc.load(source)
+    found = pmcmc.states(
+        origin,
+        data=data,
+        start=start,
+        end=end,
+        missing=missing,
+        units=units,
+        values=values,
+        draws=draws,
+        particles=particles,
+        band=band,
+        seed=seed,
+    )
+    as_csv = format == "csv" or (format is None and out is not None)
+    output.write(_csv(found) if as_csv else _text(found, band), out)
+
+
+def _csv(found: "States") -> str:
+    frame = found.diagnostics
+    for kind, table in (("smoothed", found.smoothed), ("filtered", found.filtered)):
+        names = ["_".join([kind, *column]) for column in table.columns]
+        frame = table.set_axis(names, axis=1).join(frame)
+    return frame.to_csv(lineterminator="\n")
+
+
+def _text(found: "States", band: float) -> str:
+    smoothed, rate = found.smoothed, found.smoothed["shadow_rate"]
+    frame = smoothed.xs("mean", axis=1, level="statistic").drop(columns="shadow_y3m")
+    frame = frame.assign(
+        lower=rate["lower"],
+        upper=rate["upper"],
+        filtered=found.filtered["shadow_rate"]["mean"],
+        particles=found.diagnostics["effective_particles"].round().astype(int),
+    )
+    table = frame.reset_index().to_string(index=False, float_format="{:.3f}".format)
+    return (
+        f"Smoothed means; then the shadow rate's {100 * band:g}% band and its filtered mean, and "
+        f"the effective particles.\n--format csv has every band.\n\n{table}\n"
+    )

@@ -1,0 +1,72 @@
+"""Draws of a nearly linear model's states: given the data so far, and given all the data.
+
+The two need different filters. Twisted particles already lean towards later data, so they make good
+paths, and filtered bands that are far too narrow.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pmcmc.filters import linearised, tangents
+from pmcmc.filters.population import Particles
+from pmcmc.filters.resampling import systematic
+from pmcmc.state_space.nonlinear import NearlyLinearModel
+
+
+class StateDraws(NamedTuple):
+    """By period. Draws are equally weighted, over (period, draw, element of x and then regime).
+
+    `log_density` is of each observation given those before it. `effective_paths` counts the
+    distinct smoothed draws, which grow fewer towards the start of the sample.
+    """
+
+    filtered: Array
+    smoothed: Array
+    log_density: Array
+    effective_particles: Array
+    effective_paths: Array
+
+
+def draw_states(
+    key: Array, model: NearlyLinearModel, observations: Array, particles: int, draws: int
+) -> StateDraws:
+    filter_key, smoother_key, pick_key = jax.random.split(key, 3)
+    readings, twists = tangents.along_smoothed_path(model, observations)
+    uniform = jax.random.uniform(pick_key)
+
+    def pick(log_weight: Array) -> Array:
+        return systematic(uniform, jnp.exp(log_weight - log_weight.max()), draws)
+
+    def keep(population: Particles, ancestors: Array) -> tuple[Array, Array, Array]:
+        regime, state = population.state
+        return jnp.stack([*state, *regime], axis=1), population.log_weight, ancestors
+
+    def run(inputs: tuple) -> tuple[Array, Array, Array, Array, Array]:
+        key, twists = inputs
+        outcome = linearised.run(key, model, observations, readings, twists, particles, keep)
+        states, log_weights, ancestors = outcome.kept
+        latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
+        paths, distinct = _trace_back(pick(log_weights[-1]), states, ancestors)
+        so_far = jax.nn.logsumexp(log_weights, axis=1) - jnp.log(particles)
+        return latest, paths, jnp.diff(so_far, prepend=0.0), outcome.effective, distinct
+
+    # A flat twist is no twist, so one compiled filter serves both passes.
+    both = jax.tree.map(lambda part: jnp.stack([0 * part, part]), twists)
+    latest, paths, log_density, effective, distinct = jax.lax.map(
+        run, (jnp.stack([filter_key, smoother_key]), both)
+    )
+    return StateDraws(latest[0], paths[1], log_density[0], effective[0], distinct[1])
+
+
+def _trace_back(last: Array, states: Array, ancestors: Array) -> tuple[Array, Array]:
+    """The ancestral paths of some final particles (Kitagawa 1996), and their effective number."""
+
+    def step(chosen: Array, period: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        rows, parents = period
+        shares = jnp.zeros(len(rows)).at[chosen].add(1 / len(chosen))
+        return parents[chosen], (rows[chosen], 1 / jnp.sum(shares**2))
+
+    return jax.lax.scan(step, last, (states, ancestors), reverse=True)[1]

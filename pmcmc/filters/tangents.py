@@ -1,0 +1,86 @@
+"""A nearly linear model's observations, made linear at a point or along the smoothed path."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pmcmc.filters import look_ahead, scalars, structure
+from pmcmc.filters.readings import Readings, collapse, read
+from pmcmc.filters.scalars import Vector
+from pmcmc.state_space.linear import Observation
+from pmcmc.state_space.nonlinear import NearlyLinearModel
+
+_ROUNDS = 8
+
+
+def observation_at(model: NearlyLinearModel, state: Vector, regime: Vector) -> Observation:
+    """The exact observation for one state: all that is not linear goes into its offset."""
+    linear = model.linear_part()
+    observation = linear.observation(structure.any_regime(linear))
+    added = model.nonlinear_part(state, regime)
+    offset = scalars.vector(observation.offset, len(added))
+    return observation._replace(
+        offset=list(map(scalars.add, offset, scalars.vector(added, len(added))))
+    )
+
+
+def tangent_readings(
+    model: NearlyLinearModel, values: Array, state: Array, regime: Array
+) -> Readings:
+    point, states, size = [*state, *regime], len(state), len(values)
+
+    def offset_along(k: int, element: Array) -> Vector:
+        varied = [*point[:k], element, *point[k + 1 :]]
+        return observation_at(model, varied[:states], varied[states:]).offset
+
+    exact = observation_at(model, point[:states], point[states:])
+    curved = [entry is not None for entry in _entries(model, point[:states], point[states:])]
+    offset = list(exact.offset)
+    loadings = [
+        on_state + on_regime
+        for on_state, on_regime in zip(
+            scalars.matrix(exact.matrix, size, states),
+            scalars.matrix(exact.regime_matrix, size, len(regime)),
+            strict=True,
+        )
+    ]
+    for k, element in enumerate(point):
+        # Slopes that are known to be zero stay so, which lets more series collapse.
+        if structure.ignores(lambda element, k=k: offset_along(k, element), element):  # type: ignore[misc]
+            continue
+        slopes = jax.jvp(lambda x, k=k: offset_along(k, x), (element,), (jnp.ones(()),))[1]
+        for i in (i for i in range(size) if curved[i]):
+            loadings[i][k] = scalars.add(loadings[i][k], slopes[i])
+            offset[i] = offset[i] - slopes[i] * element
+    tangent = exact._replace(
+        matrix=[row[:states] for row in loadings],
+        regime_matrix=[row[states:] for row in loadings],
+        offset=offset,
+    )
+    return collapse(read(tangent, values, states, len(regime)))
+
+
+def along_smoothed_path(
+    model: NearlyLinearModel, observations: Array
+) -> tuple[Readings, look_ahead.Twist]:
+    """Each period's readings, and the twists that follow from them, by Gauss-Newton smoothing."""
+    linear = model.linear_part()
+
+    def readings_on(path: look_ahead.StandIn) -> Readings:
+        return jax.vmap(lambda *period: tangent_readings(model, *period))(
+            observations, path.state[1:], path.regime[1:]
+        )
+
+    def improve(_: int, carry: tuple) -> tuple[look_ahead.StandIn, Array, Readings]:
+        readings = readings_on(carry[0])
+        return *look_ahead.refine(linear, look_ahead.whitened_rows(readings), carry[0]), readings
+
+    first, future = look_ahead.first_stand_in(linear, len(observations) + 1)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(readings_on, first))
+    _, future, readings = jax.lax.fori_loop(0, _ROUNDS, improve, (first, future, blank))
+    return readings, look_ahead.factor(future, first.regime.shape[1])
+
+
+def _entries(model: NearlyLinearModel, state: Vector, regime: Vector) -> Vector:
+    added = model.nonlinear_part(state, regime)
+    return scalars.vector(added, len(added))

@@ -1,0 +1,74 @@
+"""Warnings that name the months in which a result should not be trusted."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS
+from pmcmc.errors import FilterWarning
+
+# In standard deviations, taken from the interquartile range. Ordinary US months reach about 6.
+_OUTLYING = 10.0
+# A month this many log points less likely than the median month: a ten-sigma event.
+_SURPRISING = 50.0
+_FEWEST_EFFECTIVE, _LEAST_SHARE = 20, 0.05
+_MOST_NAMED = 24
+
+
+def warn_of_outliers(data: pd.DataFrame) -> None:
+    """From the data alone, so that it can be said before a long run."""
+    growth = data[list(GROWTH_COLUMNS)]
+    spread = (growth.quantile(0.75) - growth.quantile(0.25)) / 1.35
+    distance = (growth - growth.median()).abs() / spread.where((spread > 0) & (growth.count() > 23))
+    columns = " or ".join(growth.columns[(distance > _OUTLYING).any()])
+    _warn_of_surprise(
+        data.index[(distance > _OUTLYING).any(axis=1)],
+        f"{columns} lies up to {distance.max().max():.0f} standard deviations from its median",
+    )
+
+
+def warn_of_surprises(months: pd.Index, log_density: np.ndarray) -> None:
+    """From each month's density given the months before."""
+    shortfall = np.median(log_density) - log_density
+    _warn_of_surprise(
+        months[shortfall > _SURPRISING],
+        f"the data are up to {shortfall.max():.0f} log points less likely than in a usual month",
+    )
+
+
+def warn_of_collapse(months: pd.Index, effective: np.ndarray, particles: int) -> None:
+    collapsed = effective < min(_FEWEST_EFFECTIVE, max(_LEAST_SHARE * particles, 1.5))
+    if collapsed.any():
+        _warn(
+            f"The filter collapsed in {_named(months[collapsed])}: as few as {effective.min():.1f} "
+            f"of {particles:,} particles were effective, so results from there are unreliable. "
+            "Use more particles or larger measurement errors, or mark the months as missing."
+        )
+
+
+def warn_of_few_paths(months: pd.Index, effective: np.ndarray) -> None:
+    thin = months[effective < _FEWEST_EFFECTIVE]
+    if len(thin):
+        _warn(
+            f"Up to {thin[-1]} the smoothed states rest on as few as {effective.min():.1f} "
+            "distinct paths, so their bands are too narrow. Use more particles, or end earlier."
+        )
+
+
+def _warn_of_surprise(months: pd.Index, evidence: str) -> None:
+    if len(months):
+        _warn(
+            f"In {_named(months)}, {evidence}. That is far outside anything the model expects, "
+            "and distorts its estimates. To skip such months, pass --missing "
+            f'{months[0]}, or set missing = ["{months[0]}", ...] under [data].'
+        )
+
+
+def _named(months: pd.Index) -> str:
+    more = f" and {len(months) - _MOST_NAMED} later months" if len(months) > _MOST_NAMED else ""
+    return ", ".join(map(str, months[:_MOST_NAMED])) + more
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FilterWarning, stacklevel=4)
