@@ -4,6 +4,7 @@ import datetime
 import io
 import os
 import re
+import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pmcmc.errors import InputError
+from pmcmc.errors import InputError, InputWarning
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -109,7 +110,11 @@ def join(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
 
 def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
     first, last = table.index[0], table.index[-1]
-    since, until = _limit(start, "start", 1) or first, _limit(end, "end", 12) or last
+    since, until = first, last
+    if start is not None:
+        since = limit(start, "start", 1)
+    if end is not None:
+        until = limit(end, "end", 12)
     if since > until:
         raise InputError(
             f"The sample would start in {since}, after its end in {until}. The data run from "
@@ -122,6 +127,12 @@ def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFr
             f"There are no observations from {since} to {until}. The data run from {first} to "
             f"{last}; choose --start and --end within that."
         )
+    if since < first or until > last:
+        warnings.warn(
+            f"The data run only from {first} to {last}, so the sample is {seen[0]} to {seen[-1]}.",
+            InputWarning,
+            stacklevel=2,
+        )
     return chosen.loc[seen[0] : seen[-1]]
 
 
@@ -130,8 +141,8 @@ def without(table: pd.DataFrame, spans: Sequence[str]) -> pd.DataFrame:
     table = table.copy()
     for span in (part for text in spans for part in text.split(",")):
         first, _, last = (part.strip() for part in span.partition(":"))
-        since = _limit(first, "missing month", 1)
-        until = _limit(last or first, "missing month", 12)
+        since = limit(first, "missing month", 1)
+        until = limit(last or first, "missing month", 12)
         if table.loc[since:until].empty:
             raise InputError(
                 f'The missing months "{span}" match no row of the data, which run from '
@@ -141,9 +152,7 @@ def without(table: pd.DataFrame, spans: Sequence[str]) -> pd.DataFrame:
     return table
 
 
-def _limit(text: str | None, which: str, month_of_bare_year: int) -> pd.Period | None:
-    if text is None:
-        return None
+def limit(text: str, which: str, month_of_bare_year: int) -> pd.Period:
     month = as_month(f"{text}-{month_of_bare_year}" if re.fullmatch(r"\d{4}", str(text)) else text)
     if month is None:
         raise InputError(f'The {which} "{text}" is not a month. Write it as 1990-01.')

@@ -33,8 +33,8 @@ class Settings:
     """`draws` and `tune` count steps for each chain; `peaks` is how many summits to polish."""
 
     chains: int = 4
-    draws: int = 6000
-    tune: int = 6000
+    draws: int = 2500
+    tune: int = 4500
     starts: int = 96
     peaks: int = 8
     particles: int | None = None

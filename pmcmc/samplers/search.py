@@ -14,8 +14,8 @@ from pmcmc.samplers.target import Target, as_key, key_data
 from pmcmc.samplers.workers import Workers
 
 POPULATION = 10
-# Climbs that share one compiled call.
-_ABREAST = 4
+# Climbs that share one compiled call, and that queue for its places in one task.
+_ABREAST, _A_TASK = 4, 16
 _MOST_GENERATIONS = 220
 _MOST_PRIOR_DRAWS = 20_000
 # First steps, in prior standard deviations. Bold climbs all end on the broadest peak.
@@ -77,8 +77,8 @@ class Search:
         self._rough = jax.jit(rough).lower(np.zeros(2, np.uint32), points).compile()
 
     def summits(self, starts: int, rng: np.random.Generator) -> list[Summit]:
-        groups = -(-starts // _ABREAST)
-        points, spread = self._possible_prior_draws(groups * _ABREAST, rng)
+        groups = -(-starts // _A_TASK)
+        points, spread = self._possible_prior_draws(starts, rng)
         steps = np.exp(rng.uniform(np.log(_FIRST_STEPS[0]), np.log(_FIRST_STEPS[1]), len(points)))
         climbs = [
             Climb(Summit(point, np.diag((step * spread) ** 2)), rng, patience=18)
@@ -90,13 +90,13 @@ class Search:
         return [climb.summit() for climb in climbs]
 
     def _climb_abreast(self, climbs: list[Climb], rng: np.random.Generator) -> None:
-        points = np.array([climb.ask() for climb in climbs])
-        while active := [i for i, climb in enumerate(climbs) if not climb.finished]:
-            values = np.asarray(self._rough(key_data(rng), np.concatenate(points)))
-            for i in active:
-                climbs[i].tell(values.reshape(_ABREAST, POPULATION)[i])
-                points[i] = climbs[i].ask()
-            self._workers.advance(sum(climbs[i].finished for i in active))
+        while active := [climb for climb in climbs if not climb.finished][:_ABREAST]:
+            points = np.concatenate([climb.ask() for climb in active])
+            padded = np.resize(points, (_ABREAST * POPULATION, len(self._space)))
+            values = np.asarray(self._rough(key_data(rng), padded)).reshape(_ABREAST, POPULATION)
+            for climb, own in zip(active, values, strict=False):
+                climb.tell(own)
+            self._workers.advance(sum(climb.finished for climb in active))
 
     def _possible_prior_draws(
         self, count: int, rng: np.random.Generator

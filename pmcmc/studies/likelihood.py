@@ -25,7 +25,7 @@ from pmcmc.studies.study import Study
 
 Filter = Literal["rao-blackwell", "linearised", "bootstrap"]
 MOST_PARTICLES = 1_000_000
-_ROUGH_PARTICLES = 8
+_ROUGH_PARTICLES = 4
 
 
 def estimator(

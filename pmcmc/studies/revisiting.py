@@ -56,16 +56,12 @@ def data_for(
     chosen = chosen.model_copy(update={"columns": list(own)})
     if data is not None:
         return read_sample(reading.listed(data), chosen)
-    whole = _with_the_rest_of_the_shipped_sample(own)
-    first, last = chosen.start or str(own.index[0]), chosen.end or str(own.index[-1])
-    window = {"start": first, "end": last, "units": "percent"}
-    if (
-        chosen.start
-        and not chosen.end
-        and reading.window(whole, first, None).index[0] > own.index[-1]
-    ):
-        window["end"] = str(whole.index[-1])
-    return read_sample([whole], chosen.model_copy(update=window))
+    # A start after the source's own last month can only mean to go on to the end.
+    first = chosen.start or str(own.index[0])
+    is_later = reading.limit(first, "start", 1) > own.index[-1]
+    last = chosen.end or (None if is_later else str(own.index[-1]))
+    window = chosen.model_copy(update={"start": first, "end": last, "units": "percent"})
+    return read_sample([_with_the_rest_of_the_shipped_sample(own)], window)
 
 
 def _with_the_rest_of_the_shipped_sample(own: pd.DataFrame) -> pd.DataFrame:

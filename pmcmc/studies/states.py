@@ -1,8 +1,9 @@
 """The economy's states month by month, filtered and smoothed, with bands."""
 
 import contextlib
+import functools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -98,19 +99,12 @@ def _draw(
     sets: list[dict[str, float]], table: pd.DataFrame, particles: int, seed: int, progress: bool
 ) -> StateDraws:
     """For each set of parameters, along a first axis, with the states by name."""
-    columns, kept = tuple(table), min(particles, _KEPT // len(sets))
-
-    def at(key: Array, values: dict[str, Array]) -> StateDraws:
-        model = BoundedLongRunRisks(values, columns)
-        found = draw_states(as_key(key), model, jnp.asarray(table.to_numpy()), particles, kept)
-        return found._replace(
-            filtered=_named(model, found.filtered), smoothed=_named(model, found.smoothed)
-        )
+    observations, kept = table.to_numpy(), min(particles, _KEPT // len(sets))
 
     def task(job: tuple[np.ndarray, dict[str, float]]) -> StateDraws:
-        found = jax.device_get(compiled(*job))
+        found = jax.device_get(compiled(*job, observations))
         if not np.isfinite(found.log_density).all():
-            require_equilibrium(job[1], longest_maturity(columns))
+            require_equilibrium(job[1], longest_maturity(table))
             month = table.index[np.argmin(np.isfinite(found.log_density))]
             raise InputError(
                 f"In {month} every particle had zero weight. Check that month's data and their "
@@ -122,13 +116,30 @@ def _draw(
     keys = key_data(np.random.default_rng(seed), len(sets))
     with showing_progress() if progress else contextlib.nullcontext(Silent()) as display:
         display.begin("Compiling", 0)
-        compiled, workers = jax.jit(at).lower(keys[0], sets[0]).compile(), Workers(display)
+        lowered = _draw_at.lower(keys[0], sets[0], observations, tuple(table), particles, kept)
+        compiled, workers = lowered.compile(), Workers(display)
         display.begin("Filtering and smoothing", len(sets))
         each = workers.map(task, zip(keys, sets, strict=True))
     return jax.tree.map(lambda *parts: np.stack(parts), *each)
 
 
-def _named(model: BoundedLongRunRisks, draws: Array) -> dict[str, Array]:
+@functools.partial(jax.jit, static_argnums=(3, 4, 5))
+def _draw_at(
+    key: Array,
+    values: dict[str, Array],
+    observations: Array,
+    columns: tuple[str, ...],
+    particles: int,
+    kept: int,
+) -> StateDraws:
+    model = BoundedLongRunRisks(values, columns)
+    found = draw_states(as_key(key), model, observations, particles, kept)
+    return found._replace(
+        filtered=_named(model, found.filtered), smoothed=_named(model, found.smoothed)
+    )
+
+
+def _named(model: BoundedLongRunRisks, draws: Array) -> Any:
     xc, xpi, _, *regime = jnp.moveaxis(draws, -1, 0)
     nu = [jnp.ones_like(xc), *regime][-2:]
     shadow = shadow_yields(model.shadow.economy, model.shadow.equilibrium, (1, 3))

@@ -30,7 +30,7 @@ def yields_of(study):
 @pytest.fixture(scope="module")
 def us():
     study = pmcmc.load("branger")
-    return study, jax.jit(lambda key, values: estimator(study)(key, values, 128))
+    return study, jax.jit(lambda key, values: estimator(study)(key, values, 128)[0])
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,6 @@ def test_the_estimate_is_unbiased_against_averaging_over_variance_paths(values, 
     brute, brute_error = log_mean(
         appendix_b_log_likelihoods(study.values, yields_of(study), study.data, paths)
     )
-    run = jax.vmap(lambda key: estimator(study, proposal)(key, {}, 8))
+    run = jax.vmap(lambda key: estimator(study, proposal=proposal)(key, {}, 8)[0])
     centre, error = log_mean(jax.jit(run)(keys(30_000)))
     assert abs(centre - brute) < 4 * np.hypot(error, brute_error) < 0.08
