@@ -54,7 +54,8 @@ def draw_states(
         return latest, paths, jnp.diff(so_far, prepend=0.0), outcome.effective, distinct
 
     # A flat twist is no twist, so one compiled filter serves both passes.
-    both = jax.tree.map(lambda part: jnp.stack([0 * part, part]), twists)
+    flat = tangents.one_period_ahead(model, readings)
+    both = jax.tree.map(lambda *parts: jnp.stack(parts), flat, twists)
     latest, paths, log_density, effective, distinct = jax.lax.map(
         run, (jnp.stack([filter_key, smoother_key]), both)
     )

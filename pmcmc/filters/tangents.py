@@ -81,6 +81,16 @@ def along_smoothed_path(
     return readings, look_ahead.factor(future, first.regime.shape[1])
 
 
+def one_period_ahead(model: NearlyLinearModel, readings: Readings) -> look_ahead.Twist:
+    """Twists that are flat but for the first, which shows the initial state the first readings.
+    Drawn blind from its wide stationary law, that state would leave few particles alive."""
+    linear, rows = model.linear_part(), look_ahead.whitened_rows(readings)
+    stand_in, _ = look_ahead.first_stand_in(linear, 2)
+    future = look_ahead.refine(linear, rows[:2], stand_in)[1][:1]
+    future = jnp.pad(future, ((0, len(rows) - 1), (0, 0), (0, 0)))
+    return look_ahead.factor(future, stand_in.regime.shape[1])
+
+
 def _entries(model: NearlyLinearModel, state: Vector, regime: Vector) -> Vector:
     added = model.nonlinear_part(state, regime)
     return scalars.vector(added, len(added))

@@ -71,4 +71,4 @@ def _named(months: pd.Index) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, FilterWarning, stacklevel=4)
+    warnings.warn(message, FilterWarning, stacklevel=5)

@@ -1,5 +1,6 @@
 """A study's economy without its data: the yield curve in one state, and simulated samples."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +17,7 @@ from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.dynamics import PERCENT_A_YEAR, Economy, economy_from
 from pmcmc.economics.long_run_risks.equilibrium import Equilibrium, solve
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
-from pmcmc.economics.long_run_risks.simulation import simulate_series, simulate_states
+from pmcmc.economics.long_run_risks.simulation import States, simulate_series, simulate_states
 from pmcmc.errors import InputError, require_count, require_known
 from pmcmc.precision import in_float64
 from pmcmc.studies.files import as_number
@@ -92,15 +93,24 @@ def simulate(study: Study, months: int, *, seed: int = 0, states: bool = False) 
     require_count("seed", seed, 0)
     values = population_values(study)
     require_equilibrium(values, longest_maturity(study.data))
-    model = jax.jit(lambda values: BoundedLongRunRisks(values, tuple(study.data)))(values)
+    model = _model(values, tuple(study.data))
     rng = np.random.default_rng(seed)
     path = simulate_states(model.shadow.economy, months, rng)
-    yields = jax.lax.map(lambda state: model.yields(*map(list, state)), path, batch_size=4096)
-    columns = simulate_series(model.shadow, path, np.asarray(yields), rng)
+    columns = simulate_series(model.shadow, path, np.asarray(_yields(model, path)), rng)
     if states:
         columns |= {"xc": path.x[1:, 0], "xpi": path.x[1:, 1], "nu": path.nu[1:, 1]}
         columns |= {"nu_c": path.nu[1:, 0]} if "vol_nu_c" in values else {}
     return pd.DataFrame(columns, pd.period_range(study.data.index[0], periods=months, name="date"))
+
+
+@functools.partial(jax.jit, static_argnames="columns")
+def _model(values: dict[str, float], columns: tuple[str, ...]) -> BoundedLongRunRisks:
+    return BoundedLongRunRisks(values, columns)
+
+
+@jax.jit
+def _yields(model: BoundedLongRunRisks, path: States) -> jax.Array:
+    return jax.lax.map(lambda state: model.yields(*map(list, state)), path, batch_size=4096)
 
 
 def _state(given: Mapping[str, float], has_two_variances: bool) -> tuple[np.ndarray, np.ndarray]:

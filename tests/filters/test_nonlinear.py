@@ -32,6 +32,8 @@ class CorrelatedErrors(StochasticVolatility):
 
 
 class Linear(pmcmc.ConditionallyLinearModel):
+    error: float
+
     def initial_regime(self):
         return Normal(0.0, 1.0)
 
@@ -45,14 +47,16 @@ class Linear(pmcmc.ConditionallyLinearModel):
         return pmcmc.Transition([[0.8]], [0.36])
 
     def observation(self, regime):
-        return pmcmc.Observation([[1], [1]], [0.5, 0.04], regime_matrix=[[0], [1]])
+        return pmcmc.Observation([[1], [1]], [0.5, self.error**2], regime_matrix=[[0], [1]])
 
 
 class Floored(pmcmc.NearlyLinearModel):
     """The second series is the sum of state and regime, under a soft floor."""
 
+    error: float
+
     def linear_part(self):
-        return Linear()
+        return Linear(self.error)
 
     def nonlinear_part(self, state, regime):
         return [0, jax.nn.softplus(-4 * (state[0] + regime[0])) / 4]
@@ -63,8 +67,7 @@ def estimates(run, model, repeats, *settings):
     return jax.jit(jax.vmap(lambda key: run(key, model, Y, *settings).log_likelihood))(keys)
 
 
-@pytest.fixture(scope="module")
-def on_a_grid():
+def on_a_grid(error):
     """Floored's log predictive densities, and its filtered and smoothed laws, by quadrature."""
     grid = np.linspace(-6, 6, 401)
     x, s = np.meshgrid(grid, grid, indexing="ij")
@@ -74,7 +77,7 @@ def on_a_grid():
     )
     means = x, np.logaddexp(0, 4 * (x + s)) / 4
     fits = [
-        np.exp(np.nansum(stats.norm.logpdf(row, np.stack(means, -1), [0.5**0.5, 0.2]), axis=-1))
+        np.exp(np.nansum(stats.norm.logpdf(row, np.stack(means, -1), [0.5**0.5, error]), axis=-1))
         for row in Y
     ]
     law, filtered, log_density = np.exp(-(x**2 + s**2) / 2), [], []
@@ -127,14 +130,16 @@ def test_bootstrap_refuses_observations_that_it_would_get_wrong():
         (pmcmc.bootstrap_filter, (32,)),
     ],
 )
-def test_a_nearly_linear_models_estimate_is_unbiased_against_quadrature(on_a_grid, run, settings):
-    centre, error = log_mean(estimates(run, Floored(), 40_000, *settings))
-    assert abs(centre - on_a_grid[0].sum()) < 4 * error < 0.04
+def test_a_nearly_linear_models_estimate_is_unbiased_against_quadrature(run, settings):
+    centre, error = log_mean(estimates(run, Floored(0.2), 40_000, *settings))
+    assert abs(centre - on_a_grid(0.2)[0].sum()) < 4 * error < 0.04
 
 
-def test_filtered_and_smoothed_draws_have_the_moments_found_by_quadrature(on_a_grid):
-    log_density, filtered, smoothed, points = on_a_grid
-    runs = jax.jit(jax.vmap(lambda key: draw_states(key, Floored(), Y, 4000, 4000)))(
+def test_filtered_and_smoothed_draws_have_the_moments_found_by_quadrature():
+    """Standard errors need weights of finite variance. Under the floor, that takes an observation
+    which is less precise than the state's shocks, as yields at the bound are."""
+    log_density, filtered, smoothed, points = on_a_grid(0.6)
+    runs = jax.jit(jax.vmap(lambda key: draw_states(key, Floored(0.6), Y, 4000, 4000)))(
         jax.random.split(jax.random.key(0), 40)
     )
     pairs = [(runs.log_density, log_density)]
