@@ -14,7 +14,7 @@ import numpy as np
 import pmcmc
 from pmcmc.economics.long_run_risks.bounded import State, bounded_yields
 from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
-from pmcmc.studies.revisiting import parameter_sets
+from pmcmc.studies.revisiting import parameter_sets, study_of
 
 COLUMNS = ("y3m", "y6m", "y1y", "y2y", "y3y", "y5y", "y7y", "y10y")
 SHADOW_RATES = (-15, -8, -4, -2, -1, -0.3, 0, 0.3, 1, 3, 8, 15)
@@ -43,7 +43,8 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=50)
     given = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    draws = parameter_sets(pmcmc.open_run(given.run), {"bound": 0.0}, given.draws)
+    run = pmcmc.open_run(given.run)
+    draws = parameter_sets(run, study_of(run), {"bound": 0.0}, given.draws)
     rng = np.random.default_rng(0)
     gaps = np.array([[gap(values, rate, rng) for rate in SHADOW_RATES] for values in draws])
     for rate, largest in zip(SHADOW_RATES, gaps.max(axis=0), strict=True):

@@ -34,15 +34,36 @@ _HOMES = {
     "kalman_filter": "filters.kalman",
     "rao_blackwell_filter": "filters.rao_blackwell",
     "linearised_filter": "filters.linearised",
-    "bootstrap_filter": "filters.bootstrap",
+    "bootstrap_filter": "filters.particle",
+    "merge": "studies.merging",
+    "predict": "checks.predictive",
+    "scores": "checks.scores",
+    "particles_needed": "checks.noise",
+    "evidence": "checks.evidence",
+    "bayes_factor": "checks.evidence",
+    "calibrate": "checks.calibration",
+    "covariate": "state_space.model",
+    "Simulated": "state_space.nonlinear",
+    "guided_filter": "filters.particle",
+    "auxiliary_filter": "filters.particle",
+    "extended_kalman_filter": "filters.extended_kalman",
+    "kalman_smoother": "filters.kalman",
+    "backward_smoother": "filters.backward",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from pmcmc.checks.calibration import calibrate
+    from pmcmc.checks.evidence import bayes_factor, evidence
+    from pmcmc.checks.noise import particles_needed
+    from pmcmc.checks.predictive import predict
+    from pmcmc.checks.scores import scores
     from pmcmc.errors import ConvergenceWarning, FilterWarning, InputError, InputWarning
-    from pmcmc.filters.bootstrap import bootstrap_filter
-    from pmcmc.filters.kalman import kalman_filter
+    from pmcmc.filters.backward import backward_smoother
+    from pmcmc.filters.extended_kalman import extended_kalman_filter
+    from pmcmc.filters.kalman import kalman_filter, kalman_smoother
     from pmcmc.filters.linearised import linearised_filter
+    from pmcmc.filters.particle import auxiliary_filter, bootstrap_filter, guided_filter
     from pmcmc.filters.rao_blackwell import rao_blackwell_filter
     from pmcmc.reporting.summary import summary
     from pmcmc.reporting.tables import modes, table
@@ -55,10 +76,12 @@ if TYPE_CHECKING:
         Observation,
         Transition,
     )
-    from pmcmc.state_space.nonlinear import NearlyLinearModel, StateSpaceModel
+    from pmcmc.state_space.model import covariate
+    from pmcmc.state_space.nonlinear import NearlyLinearModel, Simulated, StateSpaceModel
     from pmcmc.state_space.shifted_gamma import ShiftedGamma
     from pmcmc.studies.likelihood import loglik
     from pmcmc.studies.loading import load
+    from pmcmc.studies.merging import merge
     from pmcmc.studies.pricing import price, simulate
     from pmcmc.studies.run_folder import open_run, save_run
     from pmcmc.studies.states import states

@@ -1,6 +1,7 @@
 """The one place that knows ArviZ 0.x, built on InferenceData, from 1.x, built on DataTree."""
 
 import functools
+import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,16 @@ def group(trace: Trace, name: str) -> xr.Dataset:
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 
+def groups(trace: Trace) -> dict[str, xr.Dataset]:
+    names = trace.children if isinstance(trace, xr.DataTree) else trace.groups()
+    return {name: group(trace, name) for name in names}
+
+
 def write(trace: Trace, path: Path) -> None:
-    trace.to_netcdf(str(path), engine="h5netcdf")
+    """Made in memory, since HDF5 can crash the interpreter when a disk fills."""
+    tree = xr.DataTree.from_dict(groups(trace))
+    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    path.write_bytes(buffer.getvalue())
 
 
 def read(path: Path) -> Trace:

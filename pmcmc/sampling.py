@@ -1,74 +1,110 @@
-"""`sample`: from a study to its posterior."""
+"""`sample`: from a study, or a model with data and priors, to its posterior."""
 
 import contextlib
-import dataclasses
+import os
+import sys
 import time
 import warnings
+from pathlib import Path
+from typing import Any
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.errors import ConvergenceWarning, InputError, require_count
+from pmcmc.errors import ConvergenceWarning, InputError
+from pmcmc.names import Device, Filter, Sampler, Scheme
 from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
 from pmcmc.reporting.verdict import problems
-from pmcmc.samplers import driver
-from pmcmc.studies import likelihood
-from pmcmc.studies.cautions import warn_of_outliers
+from pmcmc.samplers import driver, hosts
+from pmcmc.state_space.model import Model
+from pmcmc.studies import checkpoint, likelihood, planning, run_folder
+from pmcmc.studies.cautions import warn_of_data
+from pmcmc.studies.identity import identity_of
+from pmcmc.studies.loading import load
 from pmcmc.studies.study import Study
-from pmcmc.studies.trace import build_trace
-
-_PREVIEW = driver.Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
-_MOST_DRAWS = 20_000_000
+from pmcmc.studies.trace import build_trace, versions
 
 
 @in_float64
 def sample(
-    study: Study,
+    study: Study | type[Model] | str | os.PathLike[str],
+    data: Any = None,
+    priors: Any = None,
     *,
-    seed: int = 0,
-    chains: int = 4,
+    seed: int | None = None,
+    chains: int | None = None,
     draws: int | None = None,
     tune: int | None = None,
     particles: int | None = None,
     starts: int | None = None,
+    sampler: Sampler | None = None,
+    filter: Filter | None = None,
+    resampling: Scheme | None = None,
+    ess_threshold: float | None = None,
     quick: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    device: Device | None = None,
     progress: bool = True,
 ) -> Trace:
-    """The posterior by particle-marginal Metropolis-Hastings, as ArviZ's own object.
+    """The posterior, as ArviZ's own object. A model class or a study's name goes through `load`.
 
-    `draws` are kept from each chain, and warm-up spends `tune` likelihood evaluations for each.
-    `starts` is the number of searches for modes. `particles` is chosen from the likelihood's noise
-    unless given. `quick` lowers all the defaults, for a preview. A run that should not be trusted
-    raises a `ConvergenceWarning`.
+    By default four chains of particle-marginal Metropolis-Hastings run with seed 0, on the best
+    filter that the model allows. `draws` are kept from each chain, warm-up spends `tune` likelihood
+    evaluations for each, and `starts` is the number of searches for modes. `particles` is chosen
+    from the likelihood's noise unless given. `quick` lowers the defaults, for a preview.
+
+    With `out` the run is saved in that folder as it goes, and `resume` continues or lengthens it.
+    A run that should not be trusted raises a `ConvergenceWarning`.
     """
     if not isinstance(study, Study):
-        raise InputError('sample needs a study. Make one with pmcmc.load("branger").')
-    given = {"draws": draws, "tune": tune, "particles": particles, "starts": starts}
-    settings = dataclasses.replace(
-        _PREVIEW if quick else driver.Settings(),
-        seed=seed,
-        chains=chains,
-        **{name: value for name, value in given.items() if value is not None},
-    )
-    _check(settings, study)
-    warn_of_outliers(study.data)
+        study = load(study, data=data, priors=priors)
+    elif data is not None or priors is not None:
+        raise InputError("A study has its data and priors already. Give others to pmcmc.load.")
+    options = {
+        "seed": seed,
+        "chains": chains,
+        "draws": draws,
+        "tune": tune,
+        "particles": particles,
+        "starts": starts,
+        "sampler": sampler,
+        "filter": filter,
+        "resampling": resampling,
+        "ess_threshold": ess_threshold,
+        "quick": quick or None,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    if resume and (out is None or overwrite):
+        raise InputError("To resume, name the run's folder with --out, and leave --overwrite out.")
+    folder, identity = None if out is None else Path(out), identity_of(study)
+    stored = checkpoint.stored_start(folder) if resume and folder else None
+    if stored and folder:
+        given = checkpoint.resumed_options(folder, stored, identity, given)
+    plan = planning.plan(study, given)
+    devices = hosts.devices(device, plan.settings.chains)
+    hosts.require_agreement(f"{identity.model} {identity.code} {identity.data} {plan.options}")
+    warn_of_data(study)
+    start = checkpoint.Start(identity=identity, options=plan.options, versions=versions())
     began = time.perf_counter()
-    with showing_progress() if progress else contextlib.nullcontext() as display:
-        result = driver.run(likelihood.target(study), settings, display)
-    trace = build_trace(study, settings, result, quick, time.perf_counter() - began)
+    with contextlib.ExitStack() as stack:
+        store = folder and stack.enter_context(checkpoint.opened(folder, start, stored, overwrite))
+        display = None
+        if progress and hosts.is_leader():
+            _announce(plan, resume, stored is not None)
+            display = stack.enter_context(showing_progress())
+        target = likelihood.target(study, plan.choice)
+        result = driver.run(target, plan.settings, display, store=store, devices=devices)
+        trace = build_trace(study, identity, plan, result, devices, time.perf_counter() - began)
+        if folder:
+            hosts.from_leader(lambda: run_folder.write_run(trace, folder))
     for problem in problems(trace):
         warnings.warn(problem, ConvergenceWarning, stacklevel=3)
     return trace
 
 
-def _check(settings: driver.Settings, study: Study) -> None:
-    if not study.priors:
-        raise InputError(
-            "Every parameter is fixed, so there is nothing to estimate. Give one a prior."
-        )
-    require_count("seed", settings.seed, 0)
-    require_count("chains", settings.chains, 1, 1024)
-    require_count("draws", settings.draws, 1, _MOST_DRAWS // settings.chains)
-    require_count("tune", settings.tune, 0, _MOST_DRAWS // settings.chains)
-    require_count("starts", settings.starts, 1, 10_000)
-    if settings.particles is not None:
-        require_count("particles", settings.particles, 2, likelihood.MOST_PARTICLES)
+def _announce(plan: planning.Plan, resume: bool, is_stored: bool) -> None:
+    words = f"Filter: {plan.choice.name}. Sampler: {plan.settings.sampler}."
+    if resume:
+        words += " Resuming." if is_stored else " Nothing was saved yet, so this starts afresh."
+    print(words, file=sys.stderr, flush=True)

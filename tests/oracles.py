@@ -111,3 +111,12 @@ def log_mean(log_values):
     log_values = np.asarray(log_values)
     centre = special.logsumexp(log_values) - np.log(len(log_values))
     return centre, np.exp(log_values - centre).std() / np.sqrt(len(log_values))
+
+
+def assert_mean(draws, expected, largest_error):
+    """Of draws by (chain, draw), within four Monte Carlo errors that are small enough to tell."""
+    from pmcmc.arviz_bridge import mixing
+
+    draws = np.asarray(draws, float)
+    error = draws.std() / np.sqrt(mixing(draws)[0])
+    assert abs(draws.mean() - expected) < 4 * error < 4 * largest_error

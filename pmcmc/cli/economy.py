@@ -9,6 +9,7 @@ import typer
 import pmcmc
 from pmcmc.cli import options, output
 from pmcmc.errors import InputError
+from pmcmc.names import Proposal, Scheme
 
 
 def price(
@@ -60,12 +61,11 @@ def loglik(
     set_: options.Set = None,
     particles: int = 1000,
     repeats: int = 20,
-    filter: Annotated[
-        Literal["rao-blackwell", "linearised", "bootstrap"] | None,
-        typer.Option(help="Default: linearised under a bound, and otherwise rao-blackwell."),
-    ] = None,
+    filter: options.FilterName = None,
+    resampling: Scheme = "systematic",
+    ess_threshold: options.EssThreshold = None,
     proposal: Annotated[
-        Literal["twisted", "one-step", "blind"],
+        Proposal,
         typer.Option(
             help="Whether particles move in the light of all later data, one month's, or none."
         ),
@@ -74,14 +74,23 @@ def loglik(
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
 ) -> None:
     """Estimate the log-likelihood several times, and report its mean, its noise and its cost."""
+    from pmcmc.studies.likelihood import THRESHOLD, choose
+
     loaded = options.load(
         study, set_, data=data, start=start, end=end, missing=missing, units=units
     )
     result = pmcmc.loglik(
-        loaded, particles=particles, repeats=repeats, filter=filter, proposal=proposal, seed=seed
+        loaded,
+        particles=particles,
+        repeats=repeats,
+        filter=filter,
+        proposal=proposal,
+        resampling=resampling,
+        ess_threshold=THRESHOLD if ess_threshold is None else ess_threshold,
+        seed=seed,
     )
     means = (f"; {name} = {loaded.values[name]:.4f}, its mean" for name in loaded.sample_means)
-    options.tell(f"Sample: {loaded.period}{''.join(means)}")
+    options.tell(f"Sample: {loaded.period}{''.join(means)}. Filter: {choose(loaded, filter).name}.")
     if format == "json":
         print(json.dumps({key: None if math.isnan(x) else x for key, x in result.items()}))
     else:
@@ -90,7 +99,7 @@ def loglik(
 
 def simulate(
     study: options.StudyName,
-    months: int = 252,
+    months: Annotated[int, typer.Option("--months", "--periods")] = 252,
     seed: options.Seed = 0,
     set_: options.Set = None,
     states: Annotated[bool, typer.Option("--states", help="Add the true states.")] = False,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pmcmc
-from pmcmc.cli import economy, runs, states
+from pmcmc.cli import checks, economy, runs, states
 from pmcmc.cli.options import tell
 from pmcmc.errors import InputError
 
@@ -16,10 +16,14 @@ for command in (
     runs.models,
     runs.fit,
     runs.summary,
+    runs.merge,
     states.filter,
     economy.price,
     economy.loglik,
     economy.simulate,
+    checks.check,
+    checks.compare,
+    checks.calibrate,
 ):
     app.command()(command)
 

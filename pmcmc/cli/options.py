@@ -8,6 +8,7 @@ import typer
 
 import pmcmc
 from pmcmc.errors import InputError
+from pmcmc.names import Filter, Sampler
 
 if TYPE_CHECKING:
     from pmcmc.studies.study import Study
@@ -16,17 +17,28 @@ StudyName = Annotated[
     str,
     typer.Argument(metavar="STUDY", help="A shipped study (see `pmcmc models`) or a TOML file."),
 ]
+RunOrStudy = Annotated[
+    str, typer.Argument(metavar="RUN-OR-STUDY", help="A run folder, or a study.")
+]
+Priors = Annotated[str | None, typer.Option(help="A prior file; it replaces those it names.")]
+Particles = Annotated[int | None, typer.Option(help="Default: chosen from the noise.")]
+SamplerName = Annotated[Sampler | None, typer.Option(help="Default: pmmh.")]
+FilterName = Annotated[Filter | None, typer.Option(help="Default: the best that the model allows.")]
+EssThreshold = Annotated[
+    float | None,
+    typer.Option(help="Resample below this effective share; 1 is every step. Default: 0.75."),
+]
 Data = Annotated[
     list[Path] | None,
     typer.Option(
         "--data", help="A CSV or .xlsx file of your own. Repeat it to join files on date."
     ),
 ]
-Start = Annotated[str | None, typer.Option(help="First month to use, as 1990-01.")]
-End = Annotated[str | None, typer.Option(help="Last month to use, as 2019-12.")]
+Start = Annotated[str | None, typer.Option(help="First period to use, as 1990-01.")]
+End = Annotated[str | None, typer.Option(help="Last period to use, as 2019-12.")]
 Missing = Annotated[
     list[str] | None,
-    typer.Option(help="Months to skip, as 2020-04 or 2020-03:2020-06. May repeat."),
+    typer.Option(help="Periods to skip, as 2020-04 or 2020-03:2020-06. May repeat."),
 ]
 Units = Annotated[
     Literal["percent", "decimal"] | None,
@@ -34,9 +46,7 @@ Units = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Fix a parameter, in Table 1's units. May repeat."
-    ),
+    typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May repeat."),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")]
@@ -62,6 +72,26 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
 def load(study: str, set_: list[str] | None, **changes: Any) -> "Study":
     values = assignments(set_, "--set")
     return pmcmc.load(study, values=values, **changes)
+
+
+def is_run(source: str) -> bool:
+    from pmcmc.studies import files
+
+    path = Path(source)
+    is_study = source in files.shipped("models") or path.suffix == ".toml"
+    return not is_study and (path.exists() or len(path.parts) > 1)
+
+
+def open_with_model(folder: Path) -> Any:
+    """For commands that filter again. Unlike `summary`, they run the model.py of a user's run."""
+    from pmcmc.studies import own_model
+    from pmcmc.studies.record import record_of
+
+    trace = pmcmc.open_run(folder)
+    if (record := record_of(trace)).source is not None:
+        beside = folder.parent if folder.is_file() else folder
+        own_model.from_file(f"model.py:{record.identity.model}", beside)
+    return trace
 
 
 def tell(message: str) -> None:

@@ -23,3 +23,9 @@ def write(text: str, out: Path | None) -> None:
         print(text, end="")
     else:
         out.write_text(text, encoding="utf-8")
+
+
+def require_free_figure(path: Path | None, overwrite: bool) -> None:
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg.")
+    require_free(path, overwrite)

@@ -1,6 +1,5 @@
-"""Commands that make a run, or read one."""
+"""Commands that make a run, read one, or join several."""
 
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +10,9 @@ import pmcmc
 from pmcmc.cli import options
 from pmcmc.cli.options import tell
 from pmcmc.errors import ConvergenceWarning, InputError
+from pmcmc.names import Device, Scheme
+
+_HOSTS = "Several hosts"
 
 
 def models() -> None:
@@ -28,53 +30,75 @@ def fit(
         Path | None, typer.Option(help="The run folder. Default: a new one in runs/.")
     ] = None,
     data: options.Data = None,
-    priors: Annotated[
-        str | None, typer.Option(help="A prior file; it replaces those it names.")
-    ] = None,
+    priors: options.Priors = None,
     start: options.Start = None,
     end: options.End = None,
     missing: options.Missing = None,
     units: options.Units = None,
     set_: options.Set = None,
-    chains: Annotated[int, typer.Option(help="They run side by side over the cores.")] = 4,
+    chains: Annotated[int | None, typer.Option(help="They run side by side. Default: 4.")] = None,
     draws: Annotated[int | None, typer.Option(help="Kept draws for each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up evaluations for each chain.")] = None,
-    particles: Annotated[int | None, typer.Option(help="Default: chosen from the noise.")] = None,
+    particles: options.Particles = None,
     starts: Annotated[int | None, typer.Option(help="Searches for modes, from the prior.")] = None,
-    seed: options.Seed = 0,
+    seed: Annotated[int | None, typer.Option(help="It decides the draws. Default: 0.")] = None,
+    sampler: options.SamplerName = None,
+    filter: options.FilterName = None,
+    resampling: Annotated[Scheme | None, typer.Option(help="Default: systematic.")] = None,
+    ess_threshold: options.EssThreshold = None,
     quick: Annotated[bool, typer.Option("--quick", help="A preview, not for quoting.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run, or lengthen it to --draws.")
+    ] = False,
     overwrite: options.Overwrite = False,
+    device: Annotated[Device | None, typer.Option(help="Default: a GPU if JAX sees one.")] = None,
+    coordinator: Annotated[
+        str | None,
+        typer.Option(help='The first process, as HOST:PORT, or "slurm".', rich_help_panel=_HOSTS),
+    ] = None,
+    processes: Annotated[int | None, typer.Option(help="How many.", rich_help_panel=_HOSTS)] = None,
+    process_id: Annotated[int | None, typer.Option(help="From 0.", rich_help_panel=_HOSTS)] = None,
 ) -> None:
     """Estimate a study, print Table 1, and save the trace with its diagnostics."""
+    from pmcmc.samplers import hosts
+
+    # First, since importing the rest starts JAX.
+    hosts.connect(coordinator, processes, process_id)
     from pmcmc.studies import run_folder
 
-    if out is not None:
-        run_folder.require_writable(out, overwrite)
     loaded = options.load(
         study, set_, data=data, priors=priors, start=start, end=end, missing=missing, units=units
     )
-    default = Path("runs") / (loaded.name + "-preview" * quick)
-    folder = out or (default if overwrite else run_folder.free_name(default))
-    run_folder.require_writable(folder, overwrite)
+    folder = out or _default_folder(loaded.name + "-preview" * quick, resume, overwrite)
     tell(f"{loaded.name}: {len(loaded.priors)} parameters, {loaded.period}")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # They are printed last, below.
-        trace = pmcmc.sample(
-            loaded,
-            seed=seed,
-            chains=chains,
-            draws=draws,
-            tune=tune,
-            particles=particles,
-            starts=starts,
-            quick=quick,
-        )
-    saved = None
     try:
-        saved = _save_somewhere(trace, folder, overwrite)
-    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # They are printed last, below.
+            trace = pmcmc.sample(
+                loaded,
+                seed=seed,
+                chains=chains,
+                draws=draws,
+                tune=tune,
+                particles=particles,
+                starts=starts,
+                sampler=sampler,
+                filter=filter,
+                resampling=resampling,
+                ess_threshold=ess_threshold,
+                quick=quick,
+                out=folder,
+                resume=resume,
+                overwrite=overwrite,
+                device=device,
+            )
+    except KeyboardInterrupt:
+        cure = f" To go on, repeat the command with --out {folder} --resume."
+        tell("Stopped." + cure * run_folder.has_checkpoint(folder))
+        raise typer.Exit(130) from None
+    if hosts.is_leader():
         _show(trace, "text")
-    tell(f"Saved in {saved}. `pmcmc summary {saved}` prints it again.")
+        tell(f"Saved in {folder}. `pmcmc summary {folder}` prints it again.")
 
 
 def summary(
@@ -85,22 +109,30 @@ def summary(
     _show(pmcmc.open_run(run), format)
 
 
+def merge(
+    runs: Annotated[list[Path], typer.Argument(help="Run folders of one study, with own seeds.")],
+    out: Annotated[Path, typer.Option(help="The folder for the merged run.")],
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Join runs that were made apart, as in a Slurm array, and print their Table 1."""
+    if out.resolve() in [run.resolve() for run in runs]:
+        raise InputError(f"{out} is one of the runs to merge. Choose another --out.")
+    trace = pmcmc.merge(runs)
+    pmcmc.save_run(trace, out, overwrite=overwrite)
+    _show(trace, "text")
+
+
 def _show(trace: Any, format: Any) -> None:
     print(pmcmc.summary(trace, format), end="", flush=True)
     for problem in pmcmc.problems(trace):
         tell(f"Warning: {problem}")
 
 
-def _save_somewhere(trace: Any, folder: Path, overwrite: bool) -> Path:
-    """The folder may have been taken, or its disk filled, while the chains ran."""
-    from pmcmc.studies.run_folder import free_name
-
-    for place in (folder, free_name(folder)):
-        try:
-            pmcmc.save_run(trace, place, overwrite=overwrite and place == folder)
-            return place
-        except InputError as error:
-            tell(f"Warning: {error} Trying another folder.")
-    rescue = Path(tempfile.mkdtemp(prefix="pmcmc-run-"))
-    pmcmc.save_run(trace, rescue)
-    return rescue
+def _default_folder(name: str, resume: bool, overwrite: bool) -> Path:
+    """The first of runs/name, runs/name-2 and so on that is free, or to resume, the last taken."""
+    latest = free = Path("runs") / name
+    number = 1
+    while free.exists() and not overwrite:
+        latest, number = free, number + 1
+        free = free.with_name(f"{name}-{number}")
+    return latest if resume else free

@@ -13,9 +13,7 @@ if TYPE_CHECKING:
 
 
 def filter(
-    source: Annotated[
-        str, typer.Argument(metavar="RUN-OR-STUDY", help="A run folder, or a study.")
-    ],
+    source: options.RunOrStudy,
     data: options.Data = None,
     start: options.Start = None,
     end: options.End = None,
@@ -34,14 +32,11 @@ def filter(
     out: options.OutFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Print the filtered and smoothed states and the shadow rate, month by month, with bands."""
-    from pmcmc.studies import files
-
+    """Print the filtered and smoothed states, with bands, and the economy's shadow rate."""
     output.require_free(out, overwrite)
-    values, path = options.assignments(set_, "--set"), Path(source)
-    is_study = source in files.shipped("models") or path.suffix == ".toml"
-    if not is_study and (path.exists() or len(path.parts) > 1):
-        origin = pmcmc.open_run(source)
+    values = options.assignments(set_, "--set")
+    if options.is_run(source):
+        origin = options.open_with_model(Path(source))
     elif data:
         # As in `loglik`, a study takes its sample means and its errors from the user's data.
         window = {"start": start, "end": end, "missing": missing, "units": units}
@@ -75,6 +70,14 @@ def _csv(found: "States") -> str:
 
 
 def _text(found: "States", band: float) -> str:
+    if "shadow_y3m" not in found.smoothed:
+        table = found.smoothed.drop(columns="median", level="statistic").rename_axis(
+            columns=[None] * 2
+        )
+        return (
+            f"Smoothed means and {100 * band:g}% bands. --format csv adds the filtered ones.\n\n"
+            f"{table.to_string(float_format='{:.5g}'.format)}\n"
+        )
     smoothed, rate = found.smoothed, found.smoothed["shadow_rate"]
     frame = smoothed.xs("mean", axis=1, level="statistic").drop(columns="shadow_y3m")
     frame = frame.assign(

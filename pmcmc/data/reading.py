@@ -23,11 +23,20 @@ _MONTH = re.compile(r"(\d{4,5})(?:[-/]|m)(\d{1,2})(?:[-/]\d{1,2}(?:[ t][\d:.]+)?
 
 
 def name_of(source: Source) -> str:
-    return "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
 
 
 def listed(data: Source | Sequence[Source]) -> Sequence[Source]:
-    return data if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
+    sources = data if isinstance(data, list | tuple) else [data]
+    if all(
+        isinstance(each, str | os.PathLike | pd.DataFrame | pd.Series | np.ndarray)
+        for each in sources
+    ):
+        return sources  # type: ignore[return-value]
+    try:
+        return [np.asarray(data, dtype=float)]  # type: ignore[list-item]
+    except (TypeError, ValueError) as error:
+        raise InputError("The data must be a DataFrame, a file name or a list of them.") from error
 
 
 def as_month(value: Any) -> pd.Period | None:
@@ -45,8 +54,10 @@ def as_month(value: Any) -> pd.Period | None:
 
 def read_cells(source: Source) -> pd.DataFrame:
     """The cells as they are, indexed by month, under lower-case headers."""
+    if isinstance(source, pd.Series | np.ndarray):
+        raise InputError("This model needs named columns. Give a DataFrame or a file.")
     place = name_of(source)
-    frame = source.copy() if isinstance(source, pd.DataFrame) else _open(Path(source))
+    frame = source.copy() if isinstance(source, pd.DataFrame) else open_table(Path(source))
     frame.columns = pd.Index([str(column).strip().lower() for column in frame.columns])
     frame = frame.loc[:, ~frame.columns.isin(["", "nan"]) | frame.notna().any().to_numpy()]
     if frame.columns.has_duplicates:
@@ -71,15 +82,15 @@ def read_cells(source: Source) -> pd.DataFrame:
     return frame.sort_index()
 
 
-def to_numbers(cells: pd.DataFrame, place: str) -> pd.DataFrame:
-    def number(cell: Any, month: pd.Period, column: str) -> float:
+def to_numbers(cells: pd.DataFrame, place: str, booleans: bool = False) -> pd.DataFrame:
+    def number(cell: Any, month: Any, column: str) -> float:
         if pd.isna(cell) or str(cell).strip().lower() in _MISSING:
             return np.nan
         try:
             value = float(cell) if "_" not in str(cell) else np.inf
         except (TypeError, ValueError):
             value = np.inf
-        if isinstance(cell, bool) or not np.isfinite(value):
+        if (isinstance(cell, bool) and not booleans) or not np.isfinite(value):
             raise InputError(
                 f'{place}, column "{column}", {month}: "{cell}" is not a number. Write it with a '
                 "decimal point and nothing else, or leave the cell empty if it is missing."
@@ -159,7 +170,7 @@ def limit(text: str, which: str, month_of_bare_year: int) -> pd.Period:
     return month
 
 
-def _open(path: Path) -> pd.DataFrame:
+def open_table(path: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the name and the folder.")
     try:
@@ -169,7 +180,10 @@ def _open(path: Path) -> pd.DataFrame:
             is_utf16 = path.read_bytes()[:2] in (b"\xff\xfe", b"\xfe\xff")
             text = path.read_text("utf-16" if is_utf16 else "utf-8-sig")
             separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-            rows = pd.read_csv(io.StringIO(text), header=None, dtype=str, sep=separator)
+            # With one column, an empty line is a missing value.
+            skip = separator in text
+            lines = io.StringIO(text if skip else text.strip())
+            rows = pd.read_csv(lines, header=None, dtype=str, sep=separator, skip_blank_lines=skip)
         return rows.iloc[1:].set_axis(rows.iloc[0], axis=1)
     except (OSError, ValueError, IndexError, KeyError, zipfile.BadZipFile) as error:
         raise InputError(

@@ -17,7 +17,7 @@ class Belief(NamedTuple):
 
 
 def start(initial: Initial) -> Belief:
-    size = len(initial.mean)
+    size = scalars.count(initial.mean)
     return Belief(scalars.vector(initial.mean, size), scalars.covariance(initial.covariance, size))
 
 

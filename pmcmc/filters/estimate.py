@@ -6,17 +6,21 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pmcmc.state_space.model import Model
+from pmcmc.errors import InputError
+from pmcmc.precision import require_float64
+from pmcmc.state_space.model import Model, covariates_of
 
 
 class Estimate(NamedTuple):
     """exp(log_likelihood) is unbiased, or exact. It is minus infinity for an impossible model.
 
-    `effective_particles` has one entry a period, and is None for an exact filter.
+    The others have one entry a period. `log_predictive` is the log density of its data given all
+    before, and `effective_particles` is None for a filter with no particles.
     """
 
     log_likelihood: Array
-    effective_particles: Array | None = None
+    effective_particles: Array | None
+    log_predictive: Array
 
 
 def finite_or_impossible(log_value: Array, possible: ArrayLike = True) -> Array:
@@ -24,11 +28,19 @@ def finite_or_impossible(log_value: Array, possible: ArrayLike = True) -> Array:
     return jnp.where(possible & jnp.isfinite(log_value), log_value, -jnp.inf)
 
 
-def estimate_for(model: Model, log_likelihood: Array, effective: Array | None = None) -> Estimate:
-    return Estimate(finite_or_impossible(log_likelihood, model.is_possible()), effective)
+def estimate_for(model: Model, estimate: Estimate) -> Estimate:
+    possible = model.in_period(0).is_possible()
+    return estimate._replace(log_likelihood=finite_or_impossible(estimate.log_likelihood, possible))
 
 
-def as_table(observations: ArrayLike) -> Array:
+def as_table(model: Model, observations: ArrayLike) -> Array:
     """One row a period, one column a series."""
+    require_float64(model, observations)
     table = jnp.asarray(observations, dtype=float)
+    for series in covariates_of(model):
+        if jnp.ndim(series) and len(series) != len(table):
+            raise InputError(
+                f"A covariate has {len(series)} rows, but the observations have {len(table)}. "
+                "Give each covariate one row a period."
+            )
     return table.reshape(len(table), -1)

@@ -1,16 +1,20 @@
 """A structured model restated as a general one, for filters that use none of its structure."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, MultivariateNormal, Normal
 
+from pmcmc.errors import InputError
 from pmcmc.filters import beliefs, scalars
-from pmcmc.state_space.linear import ConditionallyLinearModel
-from pmcmc.state_space.nonlinear import NearlyLinearModel, StateSpaceModel
+from pmcmc.filters.beliefs import Belief
+from pmcmc.filters.scalars import Vector
+from pmcmc.state_space.linear import ConditionallyLinearModel, LinearGaussianModel, Observation
+from pmcmc.state_space.model import Model
+from pmcmc.state_space.nonlinear import NearlyLinearModel, Simulated, StateSpaceModel
 
 
 class _State(NamedTuple):
@@ -19,59 +23,113 @@ class _State(NamedTuple):
     regime: Array
 
 
-class _Draws(NamedTuple):
-    """All that a blind filter asks of a distribution. This one may have no density."""
+class _Restated(StateSpaceModel):
+    model: Any
 
-    sample: Callable[[Array], _State]
+    def is_possible(self) -> ArrayLike:
+        return self.model.is_possible()
 
 
-class _General(StateSpaceModel):
-    linear: ConditionallyLinearModel
-    curved: NearlyLinearModel | None
+class _FromLinear(_Restated):
+    """The state is x[t], followed by x[t-1] if the observation needs it."""
 
-    def initial(self) -> Any:
+    def initial(self) -> Distribution:
+        belief = beliefs.start(self.model.initial())
+        return self._law(belief, belief.mean)
+
+    def transition(self, state: Array) -> Distribution:
+        now = list(state[: self._size()])
+        return self._law(_moved(now, self.model.transition()), now)
+
+    def observation(self, state: Array) -> Distribution:
+        now, before = list(state[: self._size()]), list(state[-self._size() :])
+        return _observed(self.model.observation(), before, now, [], None)
+
+    def _size(self) -> int:
+        return scalars.count(self.model.initial().mean)
+
+    def _law(self, belief: Belief, before: Vector) -> Distribution:
+        if self.model.observation().lagged is None:
+            return _normal(belief)
+        padding: Vector = [None] * len(before)
+        rows = [row + padding for row in belief.covariance] + [padding * 2] * len(before)
+        return _normal(Belief(belief.mean + before, rows))
+
+
+class _FromRegimes(_Restated):
+    def initial(self) -> Simulated:
         def sample(key: Array) -> _State:
-            regime, normals = _shocks(key, self.linear.initial_regime(), self.linear)
-            state = beliefs.draw(beliefs.start(self.linear.initial(regime)), normals)
+            regime, normals = self._shocks(key, self._linear().initial_regime())
+            state = beliefs.draw(beliefs.start(self._linear().initial(regime)), normals)
             return _State(state, state, regime)
 
-        return _Draws(sample)
+        return Simulated(sample)
 
-    def transition(self, state: _State) -> Any:
+    def transition(self, state: _State) -> Simulated:
         def sample(key: Array) -> _State:
-            regime, normals = _shocks(key, self.linear.regime_transition(state.regime), self.linear)
-            move = self.linear.transition(state.regime, regime)
-            belief = beliefs.latest(beliefs.extend(beliefs.certain(state.now), move))
+            regime, normals = self._shocks(key, self._linear().regime_transition(state.regime))
+            belief = _moved(state.now, self._linear().transition(state.regime, regime))
             return _State(state.now, beliefs.draw(belief, normals), regime)
 
-        return _Draws(sample)
+        return Simulated(sample)
 
     def observation(self, state: _State) -> Distribution:
-        seen, regime = self.linear.observation(state.regime), list(jnp.ravel(state.regime))
-        size = len(seen.matrix)
-        terms = [scalars.vector(seen.offset, size)]
-        for matrix, point in zip(
-            (seen.lagged, seen.matrix, seen.regime_matrix), (*state[:2], regime), strict=True
-        ):
-            terms.append([scalars.dot(r, point) for r in scalars.matrix(matrix, size, len(point))])
-        if self.curved is not None:
-            terms.append(scalars.vector(self.curved.nonlinear_part(state.now, regime), size))
-        mean = scalars.dense([list(map(scalars.add, *terms))])[0]
-        errors = scalars.covariance(seen.covariance, size)
-        if any(errors[i][j] is not None for i in range(size) for j in range(i)):
-            return MultivariateNormal(mean, scalars.dense(errors), validate_args=False)
-        return Normal(mean, jnp.sqrt(jnp.diagonal(scalars.dense(errors))), validate_args=False)
+        regime, added = list(jnp.ravel(state.regime)), None
+        if isinstance(self.model, NearlyLinearModel):
+            added = self.model.nonlinear_part(state.now, regime)
+        return _observed(self._linear().observation(state.regime), *state[:2], regime, added)
+
+    def _linear(self) -> ConditionallyLinearModel:
+        return self.model.linear_part() if isinstance(self.model, NearlyLinearModel) else self.model
+
+    def _shocks(self, key: Array, regime_law: Distribution) -> tuple[Array, list[Array]]:
+        regime_key, state_key = jax.random.split(key)
+        regime = regime_law.sample(regime_key)
+        size = scalars.count(self._linear().initial(regime).mean)
+        return regime, list(jax.random.normal(state_key, (size,)))
 
 
-def in_general_form(model: NearlyLinearModel | ConditionallyLinearModel) -> StateSpaceModel:
-    if isinstance(model, NearlyLinearModel):
-        return _General(model.linear_part(), model)
-    return _General(model, None)
+def in_general_form(model: Model) -> StateSpaceModel:
+    if isinstance(model, StateSpaceModel):
+        return model
+    if isinstance(model, LinearGaussianModel):
+        return _FromLinear(model)
+    if isinstance(model, NearlyLinearModel | ConditionallyLinearModel):
+        return _FromRegimes(model)
+    raise InputError(
+        f"{type(model).__name__} is not a model. Derive it from pmcmc.StateSpaceModel, "
+        "LinearGaussianModel or ConditionallyLinearModel."
+    )
 
 
-def _shocks(
-    key: Array, regime_law: Distribution, model: ConditionallyLinearModel
-) -> tuple[Array, list[Array]]:
-    regime_key, state_key = jax.random.split(key)
-    regime = regime_law.sample(regime_key)
-    return regime, list(jax.random.normal(state_key, (len(model.initial(regime).mean),)))
+def state_vector(model: StateSpaceModel, state: Any) -> Array:
+    """The elements that the model's author knows as its state, and then those of any regime."""
+    if isinstance(model, _FromLinear):
+        return state[: model._size()]
+    parts = (state.now, state.regime) if isinstance(model, _FromRegimes) else state
+    return jnp.concatenate([jnp.ravel(part).astype(float) for part in jax.tree.leaves(parts)])
+
+
+def _moved(state: Vector, transition: Any) -> Belief:
+    return beliefs.latest(beliefs.extend(beliefs.certain(state), transition))
+
+
+def _observed(
+    seen: Observation, before: Vector, now: Vector, regime: Vector, added: Any
+) -> Distribution:
+    size = scalars.count(seen.matrix)
+    terms = [scalars.vector(seen.offset, size), scalars.vector(added, size)]
+    for matrix, point in ((seen.lagged, before), (seen.matrix, now), (seen.regime_matrix, regime)):
+        terms.append([scalars.dot(row, point) for row in scalars.matrix(matrix, size, len(point))])
+    return _normal(
+        Belief(list(map(scalars.add, *terms)), scalars.covariance(seen.covariance, size))
+    )
+
+
+def _normal(belief: Belief) -> Distribution:
+    mean, rows = scalars.dense([belief.mean])[0], belief.covariance
+    if all(entry is None for i, row in enumerate(rows) for entry in row[:i]):
+        return Normal(mean, jnp.sqrt(jnp.diagonal(scalars.dense(rows))), validate_args=False)
+    lower, pivots = scalars.decompose(rows)
+    root = scalars.dense(lower) * jnp.sqrt(jnp.maximum(scalars.dense([pivots]), 0))
+    return MultivariateNormal(mean, scale_tril=root, validate_args=False)

@@ -20,7 +20,6 @@ from pmcmc.filters import (
     population,
     rao_blackwell,
     regimes,
-    resampling,
     scalars,
     structure,
     tangents,
@@ -29,7 +28,9 @@ from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.population import Particles
 from pmcmc.filters.readings import Readings, read
 from pmcmc.filters.regimes import Guide, Moved, Mover, Regime
-from pmcmc.precision import require_float64
+from pmcmc.filters.resampling import THRESHOLD, Resampling, lattice_points
+from pmcmc.names import Scheme
+from pmcmc.state_space.model import covariates_of
 from pmcmc.state_space.nonlinear import NearlyLinearModel
 
 Proposal = Literal["twisted", "one-step"]
@@ -41,24 +42,30 @@ def linearised_filter(
     observations: ArrayLike,
     particles: int = 256,
     proposal: Proposal = "twisted",
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
 ) -> Estimate:
     """An unbiased estimate of the likelihood. NaN marks a missing value.
 
     Particles move in the light of all remaining observations ("twisted") or of the new one
-    ("one-step"). Under `jit`, `particles` and `proposal` are static.
+    ("one-step"). Under `jit`, all but the first three arguments are static.
     """
-    require_float64(model, observations)
+    table, rule = as_table(model, observations), Resampling(resampling, ess_threshold)
     require_known([proposal], get_args(Proposal), "proposal")
-    if not structure.has_gaussian_stand_in(model.linear_part()):
+    if not suits(model):
         raise InputError(
             "This filter needs a regime with Normal or Gamma shocks, which enters the observations "
-            "through regime_matrix and otherwise only scales the state's shocks. Restate the "
-            "model's linear part, or use bootstrap_filter."
+            "through regime_matrix and otherwise only scales the state's shocks, and no "
+            "covariates. Restate the model's linear part, or use bootstrap_filter."
         )
-    table = as_table(observations)
     readings, twists = tangents.along_smoothed_path(model, table)
-    outcome = run(key, model, table, readings, twists if proposal == "twisted" else None, particles)
-    return estimate_for(model, outcome.log_likelihood, outcome.effective)
+    used = twists if proposal == "twisted" else None
+    return estimate_for(model, run(key, model, table, readings, used, particles, rule).estimate)
+
+
+def suits(model: NearlyLinearModel) -> bool:
+    return not covariates_of(model) and structure.has_gaussian_stand_in(model.linear_part())
 
 
 def run(
@@ -68,7 +75,8 @@ def run(
     readings: Readings,
     twists: Any,
     particles: int,
-    keep: Callable[[Particles, Array], Any] | None = None,
+    rule: Resampling,
+    keep: population.Keep | None = None,
 ) -> population.Outcome:
     """Each particle's state is (regime, x), as lists of elements."""
     mover, index = Mover(model.linear_part()), jnp.arange(particles)
@@ -91,7 +99,8 @@ def run(
         return drawn._replace(log_weight=drawn.log_weight + true - assumed)
 
     return population.run(
-        resample_key,
+        rule,
+        rule.randomness(resample_key, len(table)),
         jax.vmap(lambda i: _with_state_drawn(mover.begin(i, first), i, first))(index),
         lambda states, period: jax.vmap(advance, (0, 0, None))(index, states, period),
         (table, readings, later),
@@ -103,7 +112,7 @@ def _with_state_drawn(moved: Moved, particle: Array, guide: Guide) -> Particles:
     regime, belief = moved.regime, moved.belief
     if guide.twist is not None:
         belief, _ = beliefs.condition(belief, guide.twist.readings(), regime)
-    uniforms = resampling.lattice_points(guide.lattice[len(regime) :], particle)
+    uniforms = lattice_points(guide.lattice[len(regime) :], particle)
     state = beliefs.draw(belief, list(scalars.computed_once(ndtri(uniforms))))
     promise = jnp.zeros(())
     if guide.twist is not None:
@@ -119,7 +128,7 @@ def rough_log_likelihood(
     linear = model.linear_part()
     mover = Mover(linear)
 
-    def reader(states: Any, values: Array) -> Callable[[Regime], Readings]:
+    def reader(_: Mover, states: Any, values: Array) -> Callable[[Regime], Readings]:
         previous, packed = jax.tree.map(jnp.mean, states)
         regime = linear.regime_transition(mover.whole(previous)).mean
         transition = linear.transition(mover.whole(previous), regime)
@@ -128,5 +137,6 @@ def rough_log_likelihood(
         readings = tangents.tangent_readings(model, values, forecast, jnp.ravel(regime))
         return lambda _: readings
 
-    found = rao_blackwell.run(key, mover, None, reader, as_table(observations), particles)
-    return estimate_for(model, *found).log_likelihood
+    table = as_table(model, observations)
+    found = rao_blackwell.run(key, mover, None, reader, table, particles, Resampling())
+    return estimate_for(model, found).log_likelihood

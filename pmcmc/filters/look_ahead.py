@@ -75,8 +75,8 @@ def twists(model: ConditionallyLinearModel, readings: Readings) -> Twist:
 
 def first_stand_in(model: ConditionallyLinearModel, periods: int) -> tuple[StandIn, Array]:
     regime = model.initial_regime().mean
-    state = scalars.vector(model.initial(regime).mean, structure.state_count(model))
-    state, regime = (jnp.tile(row, (periods, 1)) for row in (scalars.dense([state]), regime))
+    mean = scalars.vector(model.initial(regime).mean, structure.state_count(model))
+    state, regime = (jnp.tile(row, (periods, 1)) for row in (scalars.dense([mean]), regime))
     zeros, size = jnp.zeros_like(regime), state.shape[1] + regime.shape[1] + 1
     return StandIn(state, regime, zeros, zeros + 1, zeros, zeros), jnp.zeros((periods, size, size))
 
@@ -200,7 +200,7 @@ def _period(
     transition = Transition(None, initial.covariance, initial.mean)
     if not is_first:
         transition, law = model.transition(previous, regime), model.regime_transition(previous)
-    size = len(initial.mean)
+    size = scalars.count(initial.mean)
     lower, pivots = scalars.decompose(scalars.covariance(transition.covariance, size))
     regime_shocks = shocks.shocks_of(law)
     assert regime_shocks is not None

@@ -7,10 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.filters.estimate import finite_or_impossible
-from pmcmc.filters.resampling import systematic
-
-_RESAMPLE_BELOW = 0.75
+from pmcmc.filters.estimate import Estimate, finite_or_impossible
+from pmcmc.filters.resampling import Resampling
 
 
 class Particles(NamedTuple):
@@ -23,19 +21,21 @@ class Particles(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """`effective` is the effective number of particles; it and `kept` have an entry a period."""
-
-    log_likelihood: Array
-    effective: Array
+    estimate: Estimate
     kept: Any
 
 
+Keep = Callable[[Particles, Array], Any]
+
+
 def run(
-    key: Array,
+    rule: Resampling,
+    randomness: Array,
     first: Particles,
     move: Callable[[Any, Any], Particles],
     periods: Any,
-    keep: Callable[[Particles, Array], Any] | None = None,
+    keep: Keep | None = None,
+    in_order: bool = False,
 ) -> Outcome:
     """`move(state, period)` returns the moved particles with the increments of their log weights.
 
@@ -44,19 +44,36 @@ def run(
     size = len(first.log_weight)
 
     def step(carry: tuple[Particles, Array], inputs: Any) -> tuple[tuple[Particles, Array], Any]:
-        (particles, effective), (period, uniform) = carry, inputs
-        state, log_weight, ancestors = jax.lax.cond(
-            effective < _RESAMPLE_BELOW * size,
-            lambda: _resample(uniform, particles),
-            lambda: (particles.state, particles.log_weight, jnp.arange(size, dtype=jnp.int32)),
-        )
+        (particles, effective), (period, chance) = carry, inputs
+        particles = _sorted(particles) if in_order else particles
+        if rule.threshold == 1:
+            state, log_weight, ancestors = _resample(rule, chance, particles)
+        else:
+            state, log_weight, ancestors = jax.lax.cond(
+                effective < rule.threshold * size,
+                lambda: _resample(rule, chance, particles),
+                lambda: (particles.state, particles.log_weight, jnp.arange(size, dtype=jnp.int32)),
+            )
         moved = move(state, period)
         particles, effective = _assess(moved._replace(log_weight=log_weight + moved.log_weight))
-        return (particles, effective), (effective, keep(particles, ancestors) if keep else None)
+        kept = keep(particles, ancestors) if keep else None
+        return (particles, effective), (effective, _log_mean(particles.log_weight), kept)
 
-    uniforms = jax.random.uniform(key, (len(jax.tree.leaves(periods)[0]),))
-    (last, _), (effective, kept) = jax.lax.scan(step, _assess(first), (periods, uniforms))
-    return Outcome(jax.nn.logsumexp(last.log_weight) - jnp.log(size), effective, kept)
+    (last, _), (effective, so_far, kept) = jax.lax.scan(step, _assess(first), (periods, randomness))
+    each = finite_or_impossible(jnp.diff(so_far, prepend=0.0))
+    # Not read from `so_far`, so that the compiler can drop that when only this is wanted.
+    return Outcome(Estimate(_log_mean(last.log_weight), effective, each), kept)
+
+
+def _sorted(particles: Particles) -> Particles:
+    """By the sum of the state's standardised elements."""
+    rows = particles.state.reshape(len(particles.state), -1)
+    order = jnp.argsort(jnp.sum(rows / (rows.std(axis=0) + 1e-300), axis=1))
+    return jax.tree.map(lambda values: values[order], particles)
+
+
+def _log_mean(log_weight: Array) -> Array:
+    return jax.nn.logsumexp(log_weight) - jnp.log(len(log_weight))
 
 
 def _assess(particles: Particles) -> tuple[Particles, Array]:
@@ -74,9 +91,9 @@ def _relative_weights(particles: Particles) -> tuple[Array, Array]:
     return jnp.exp(log_weights - log_weights.max()), log_weights.max()
 
 
-def _resample(uniform: Array, particles: Particles) -> tuple[Any, Array, Array]:
+def _resample(rule: Resampling, chance: Array, particles: Particles) -> tuple[Any, Array, Array]:
     weights, log_scale = _relative_weights(particles)
-    ancestors = systematic(uniform, weights)
+    ancestors = rule.ancestors(chance, weights)
     state, log_promise = jax.tree.map(
         lambda values: values.at[ancestors].get(mode="promise_in_bounds"),
         (particles.state, particles.log_promise),

@@ -4,7 +4,7 @@ Particles carry the regime, and each integrates the linear state out with its ow
 """
 
 from collections.abc import Callable
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +15,14 @@ from pmcmc.errors import require_known
 from pmcmc.filters import beliefs, look_ahead, population, regimes, structure
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.population import Particles
-from pmcmc.filters.readings import Readings, read
+from pmcmc.filters.readings import Readings
 from pmcmc.filters.regimes import Moved, Mover, Regime
-from pmcmc.precision import require_float64
+from pmcmc.filters.resampling import THRESHOLD, Resampling
+from pmcmc.names import Proposal, Scheme
 from pmcmc.state_space.linear import ConditionallyLinearModel
 
-Proposal = Literal["twisted", "one-step", "blind"]
-# From all particles' states and a period's data, to its readings given a particle's new regime.
-Reader = Callable[[Any, Any], Callable[[Regime], Readings]]
+# From a period's mover, all particles' states and its data, to its readings given a new regime.
+Reader = Callable[[Mover, Any, Any], Callable[[Regime], Readings]]
 
 
 def rao_blackwell_filter(
@@ -31,29 +31,29 @@ def rao_blackwell_filter(
     observations: ArrayLike,
     particles: int = 128,
     proposal: Proposal = "twisted",
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
 ) -> Estimate:
     """An unbiased estimate of the likelihood. NaN marks a missing value.
 
     The regime is drawn in the light of all remaining observations ("twisted"), of the new one
     ("one-step") or of none ("blind"). Where a model's form does not allow the proposal asked for,
-    the next in that order is used. Under `jit`, `particles` and `proposal` are static.
+    the next in that order is used. Under `jit`, all but the first three arguments are static.
     """
-    require_float64(model, observations)
     require_known([proposal], get_args(Proposal), "proposal")
-    table, mover = as_table(observations), Mover(model, blind=proposal == "blind")
+    table, mover = as_table(model, observations), Mover(model, blind=proposal == "blind")
     shared = structure.shared_readings(model, table)
     twists = None
     if proposal == "twisted" and shared and structure.has_gaussian_stand_in(model):
         twists = look_ahead.twists(model, shared)
 
-    def reader(_: Any, period: tuple[Array, Readings | None]) -> Callable[[Regime], Readings]:
+    def reader(now: Mover, _: Any, period: Any) -> Callable[[Regime], Readings]:
         values, readings = period
-        return lambda regime: (
-            readings
-            or read(model.observation(mover.whole(regime)), values, mover.states, mover.regimes)
-        )
+        return lambda regime: readings or now.read(regime, values)
 
-    return estimate_for(model, *run(key, mover, twists, reader, (table, shared), particles))
+    rule = Resampling(resampling, ess_threshold)
+    return estimate_for(model, run(key, mover, twists, reader, (table, shared), particles, rule))
 
 
 def run(
@@ -63,22 +63,25 @@ def run(
     reader: Reader,
     periods: Any,
     particles: int,
-) -> tuple[Array, Array]:
+    rule: Resampling,
+) -> Estimate:
     guide_key, resample_key = jax.random.split(key)
     length, index = len(jax.tree.leaves(periods)[0]), jnp.arange(particles)
     first, later = regimes.guides(guide_key, twists, length, mover.regimes, particles)
 
-    def move(states: Any, period: tuple[Any, regimes.Guide]) -> Particles:
-        readings = reader(states, period[0])
+    def move(states: Any, period: tuple[Any, regimes.Guide, Array]) -> Particles:
+        now = mover.in_period(period[2])
+        readings = reader(now, states, period[0])
 
         def advance(particle: Array, regime: Regime, packed: list[Array]) -> Particles:
             belief = beliefs.unpack(packed, mover.states)
-            return _carried(mover.advance(particle, period[1], regime, belief, readings))
+            return _carried(now.advance(particle, period[1], regime, belief, readings))
 
         return jax.vmap(advance)(index, *states)
 
     begun = jax.vmap(lambda particle: _carried(mover.begin(particle, first)))(index)
-    return population.run(resample_key, begun, move, (periods, later))[:2]
+    inputs = (periods, later, jnp.arange(length))
+    return population.run(rule, rule.randomness(resample_key, length), begun, move, inputs).estimate
 
 
 def _carried(moved: Moved) -> Particles:

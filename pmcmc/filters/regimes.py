@@ -1,5 +1,6 @@
 """One particle's step in a conditionally linear model: draw its regime, and update its belief."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from numpyro.distributions import Distribution
 from pmcmc.filters import beliefs, resampling, shocks, structure
 from pmcmc.filters.beliefs import Belief
 from pmcmc.filters.look_ahead import Twist
-from pmcmc.filters.readings import Readings
+from pmcmc.filters.readings import Readings, read
 from pmcmc.state_space.linear import ConditionallyLinearModel
 
 Regime = list[Array]
@@ -44,9 +45,17 @@ def guides(
 
 class Mover:
     def __init__(self, model: ConditionallyLinearModel, blind: bool = False) -> None:
-        self._model, self._blind = model, blind
-        self._example = structure.any_regime(model)
-        self.states, self.regimes = structure.state_count(model), self._example.size
+        self._all_periods, self._model, self._blind = model, model.in_period(0), blind
+        self._example = structure.any_regime(self._model)
+        self.states, self.regimes = structure.state_count(self._model), self._example.size
+
+    def in_period(self, period: Array) -> "Mover":
+        mover = copy.copy(self)
+        mover._model = self._all_periods.in_period(period)
+        return mover
+
+    def read(self, regime: Regime, values: Array) -> Readings:
+        return read(self._model.observation(self.whole(regime)), values, self.states, self.regimes)
 
     def whole(self, regime: Regime) -> Array:
         """The regime as the model takes it."""

@@ -1,10 +1,64 @@
-"""Systematic resampling in linear time, and evenly spread uniforms for the particles' moves."""
+"""Resampling schemes (Douc, Cappe and Moulines 2005), and evenly spread uniforms for moves."""
 
 import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from pmcmc.errors import InputError, require_known
+from pmcmc.names import Scheme
+
+THRESHOLD = 0.75
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """It happens when the effective share of particles falls below the threshold; 1 is always."""
+
+    scheme: Scheme = "systematic"
+    threshold: float = THRESHOLD
+
+    def __post_init__(self) -> None:
+        require_known([self.scheme], get_args(Scheme), "resampling scheme")
+        if not (isinstance(self.threshold, Real) and 0 <= self.threshold <= 1):
+            raise InputError(
+                f"The ESS threshold is {self.threshold!r}, but must be a share of the particles, "
+                "from 0 (never resample) to 1 (at every step)."
+            )
+
+    def randomness(self, key: Array, periods: int) -> Array:
+        """What `ancestors` needs in each period."""
+        if self.scheme == "systematic":
+            return jax.random.uniform(key, (periods,))
+        return jax.random.split(key, periods)
+
+    def ancestors(self, randomness: Array, weights: Array) -> Array:
+        if self.scheme == "systematic":
+            return systematic(randomness, weights)
+        size = len(weights)
+        uniforms = jax.random.uniform(randomness, (size,))
+        if self.scheme == "residual":
+            return _residual(uniforms, weights)
+        if self.scheme == "stratified":
+            uniforms = (jnp.arange(size) + uniforms) / size
+        return multinomial(uniforms, weights)
+
+
+def multinomial(uniforms: Array, weights: Array) -> Array:
+    """The particle at each of these quantiles of the weights."""
+    cumulative = jnp.cumsum(weights)
+    return jnp.searchsorted(cumulative[:-1], uniforms * cumulative[-1], "right").astype(jnp.int32)
+
+
+def _residual(uniforms: Array, weights: Array) -> Array:
+    expected, slots = weights * (len(weights) / weights.sum()), jnp.arange(len(weights))
+    ends = jnp.cumsum(jnp.floor(expected))
+    certain = jnp.searchsorted(ends[:-1], slots, "right").astype(jnp.int32)
+    return jnp.where(slots < ends[-1], certain, multinomial(uniforms, expected % 1))
 
 
 def systematic(uniform: Array, weights: Array, size: int | None = None) -> Array:

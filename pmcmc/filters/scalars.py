@@ -10,28 +10,47 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from pmcmc.errors import InputError
+
 Entry = Any
 Vector = list[Entry]
 Matrix = list[Vector]
 
 
+def _is_sequence(values: Any) -> bool:
+    return isinstance(values, list | tuple) or (values is not None and jnp.ndim(values) > 0)
+
+
+def count(values: Any) -> int:
+    return len(values) if _is_sequence(values) else 1
+
+
 def vector(values: Any, length: int) -> Vector:
     """A model's list, array or single number as entries."""
-    if values is None:
-        return [None] * length
-    if not isinstance(values, list | tuple):
-        values = list(values) if jnp.ndim(values) else [values] * length
+    values = list(values) if _is_sequence(values) else [values] * length
+    if len(values) != length or any(map(_is_sequence, values)):
+        raise InputError(
+            f"A vector has the wrong shape. Give a flat list of length {length}, with one number "
+            "for each state or series."
+        )
     return [None if _is_known_zero(value) else jnp.asarray(value, float) for value in values]
 
 
 def matrix(rows: Any, height: int, width: int) -> Matrix:
-    return [vector(row, width) for row in ([None] * height if rows is None else rows)]
+    if rows is None:
+        return [[None] * width for _ in range(height)]
+    rows = rows if _is_sequence(rows) else [rows]
+    if len(rows) != height or any(count(row) != width for row in rows):
+        raise InputError(
+            f"A matrix is {len(rows)} by {max(map(count, rows))}, but must be {height} by {width}. "
+            "Write it as a list of rows."
+        )
+    return [vector(row, width) for row in rows]
 
 
 def covariance(values: Any, size: int) -> Matrix:
     """A model's covariance, given in full or by its diagonal."""
-    first = values[0] if isinstance(values, list | tuple) or jnp.ndim(values) else values
-    if isinstance(first, list | tuple) or jnp.ndim(first):
+    if _is_sequence(values) and _is_sequence(values[0]):
         return matrix(values, size, size)
     diagonal = vector(values, size)
     return [[diagonal[i] if i == j else None for j in range(size)] for i in range(size)]
@@ -86,6 +105,15 @@ def decompose(values: Matrix) -> tuple[Matrix, Vector]:
             rest = subtract(values[i][j], dot(scaled, lower[i][:j]))
             lower[i][j] = None if rest is None else times(rest, inverse_or_zero(pivots[j]))
     return lower, pivots
+
+
+def is_covariance(values: Matrix) -> Any:
+    """Symmetric, with no negative variance in any direction, up to rounding."""
+    lower, pivots = decompose(values)
+    full, root = dense(values), dense(lower) * jnp.sqrt(jnp.maximum(dense([pivots]), 0))
+    scale = jnp.sqrt(jnp.abs(jnp.diagonal(full)))
+    rebuilt = jnp.sum(root[:, None] * root, axis=-1)
+    return jnp.all(jnp.abs(rebuilt - full) <= 1e-6 * scale[:, None] * scale)
 
 
 def inverse_or_zero(value: Entry) -> Entry:

@@ -12,7 +12,7 @@ from jax import Array
 
 from pmcmc.filters import linearised, tangents
 from pmcmc.filters.population import Particles
-from pmcmc.filters.resampling import systematic
+from pmcmc.filters.resampling import Resampling, systematic
 from pmcmc.state_space.nonlinear import NearlyLinearModel
 
 
@@ -44,14 +44,14 @@ def draw_states(
         regime, state = population.state
         return jnp.stack([*state, *regime], axis=1), population.log_weight, ancestors
 
-    def run(inputs: tuple) -> tuple[Array, Array, Array, Array, Array]:
+    def run(inputs: tuple) -> tuple:
         key, twists = inputs
-        outcome = linearised.run(key, model, observations, readings, twists, particles, keep)
-        states, log_weights, ancestors = outcome.kept
+        estimate, (states, log_weights, ancestors) = linearised.run(
+            key, model, observations, readings, twists, particles, Resampling(), keep
+        )
         latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
         paths, distinct = _trace_back(pick(log_weights[-1]), states, ancestors)
-        so_far = jax.nn.logsumexp(log_weights, axis=1) - jnp.log(particles)
-        return latest, paths, jnp.diff(so_far, prepend=0.0), outcome.effective, distinct
+        return latest, paths, estimate.log_predictive, estimate.effective_particles, distinct
 
     # A flat twist is no twist, so one compiled filter serves both passes.
     flat = tangents.one_period_ahead(model, readings)

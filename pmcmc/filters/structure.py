@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from pmcmc.filters import scalars
 from pmcmc.filters.readings import Readings, collapse, read
 from pmcmc.filters.shocks import shocks_of
 from pmcmc.state_space.linear import ConditionallyLinearModel
+from pmcmc.state_space.model import covariates_of
 
 
 def any_regime(model: ConditionallyLinearModel) -> Array:
@@ -19,7 +21,7 @@ def any_regime(model: ConditionallyLinearModel) -> Array:
 
 
 def state_count(model: ConditionallyLinearModel) -> int:
-    return len(model.initial(any_regime(model)).mean)
+    return scalars.count(model.initial(any_regime(model)).mean)
 
 
 def ignores(function: Callable[[Array], Any], example: Array) -> bool:
@@ -33,6 +35,8 @@ def ignores(function: Callable[[Array], Any], example: Array) -> bool:
 
 def shared_readings(model: ConditionallyLinearModel, observations: Array) -> Readings | None:
     """Every period's readings, collapsed, if they are the same for all particles."""
+    if covariates_of(model):
+        return None
     regime, states = any_regime(model), state_count(model)
     if not ignores(model.observation, regime):
         return None
@@ -47,6 +51,8 @@ def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:
     def state_mean(regime: Array) -> Any:
         return model.transition(regime, regime)._replace(covariance=None)
 
+    if covariates_of(model):
+        return False
     regime = any_regime(model)
     return (
         shocks_of(model.initial_regime()) is not None

@@ -3,6 +3,7 @@
 import math
 from typing import Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
@@ -10,6 +11,7 @@ from pmcmc.errors import require_known
 from pmcmc.reporting import verdict
 from pmcmc.reporting.layouts import LAYOUTS, Block, Grid
 from pmcmc.reporting.tables import MIXING, POSTERIOR, PUBLISHED, modes, table
+from pmcmc.samplers.evidence import log_mean
 from pmcmc.studies.record import record_of
 
 Format = Literal["text", "csv", "markdown", "latex"]
@@ -50,15 +52,32 @@ def _blocks(trace: Trace) -> list[Block]:
         )
     if record.published:
         blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
-    statistics = group(trace, "sample_stats")
-    blocks.append(
-        f"Sampler: {statistics.sizes['chain']} chains of {statistics.sizes['draw']:,} draws, seed "
-        f"{record.settings['seed']}, {record.particles:,} particles (log-likelihood noise "
-        f"{record.noise:.2f}). Of the proposals, {float(statistics['accepted'].mean()):.0%} were "
-        f"accepted and {int(statistics['impossible'].sum()):,} were impossible (no equilibrium, "
-        "or a likelihood of zero)."
+    return [*blocks, _how_it_ran(trace)]
+
+
+def _how_it_ran(trace: Trace) -> str:
+    record, statistics = record_of(trace), group(trace, "sample_stats")
+    sampler, seeds = record.settings["sampler"], ", ".join(map(str, record.seeds))
+    words = (
+        f"Sampler: {sampler}, {statistics.sizes['chain']} chains of {statistics.sizes['draw']:,} "
+        f"draws, seed {seeds}. Filter: {record.settings['filter']}"
     )
-    return blocks
+    words += f", {record.particles:,} particles" if record.particles else ""
+    words += f" (log-likelihood noise {record.noise:.2f})." if record.noise else "."
+    if sampler == "smc":
+        estimate, error = log_mean(np.array(record.log_evidence))
+        return f"{words} Log marginal likelihood: {estimate:.3f} (standard error {error:.3f})."
+    if sampler in ("gibbs", "nuts"):
+        return words
+    cause = (
+        "a likelihood of zero"
+        if record.source is not None
+        else "no equilibrium, or a likelihood of zero"
+    )
+    return (
+        f"{words} Of the proposals, {float(statistics['accepted'].mean()):.0%} were accepted and "
+        f"{int(statistics['impossible'].sum()):,} were impossible ({cause})."
+    )
 
 
 def _grid(caption: str, frame: pd.DataFrame) -> Grid:

@@ -1,20 +1,29 @@
 """Whether a run can be trusted, in words, and what to do if it cannot."""
 
+import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
+from pmcmc.filters.choice import APPROXIMATE
 from pmcmc.reporting.tables import modes, table
 from pmcmc.studies.record import Record, record_of
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _MOST_NOISE = 1.7
+# A chain is sticky if it holds one point for this many draws, and for this share of all its draws.
+_LONG_STAY, _LONG_STAY_SHARE = 100, 0.05
 
 
 def problems(trace: Trace) -> list[str]:
     """Reasons not to trust a run, each with its cure. An empty list means that it passed."""
     record, sizes = record_of(trace), group(trace, "posterior").sizes
     found = _poor_mixing(table(trace), record, sizes["chain"], sizes["draw"])
+    if record.settings["filter"] in APPROXIMATE:
+        found.append(
+            f"APPROXIMATE: the {record.settings['filter']} Kalman filter is not exact, "
+            "so neither is this posterior. Leave --filter out for the exact one."
+        )
     if record.is_preview:
         preview = (
             "PREVIEW: a short search and short chains can miss a mode and misjudge the tails. "
@@ -22,10 +31,9 @@ def problems(trace: Trace) -> list[str]:
         )
         return [preview, *(problem.partition(" Run again")[0] for problem in found)]
     probability = modes(trace)["probability"]
-    for mode, (mass, climbs) in enumerate(
-        zip(record.mode_mass, record.mode_climbs, strict=True), 1
-    ):
-        share = probability.get(mode, 0.0)
+    # Tempering makes no search, and so has no climbs.
+    for mode, climbs in enumerate(record.mode_climbs, 1):
+        share, mass = probability.get(mode, 0.0), record.mode_mass[mode - 1]
         if abs(share - mass) > 0.25 or (mass > 0.02 and share == 0):
             found.append(
                 f"The chains give mode {mode} a probability of {share:.2f}, but warm-up measured "
@@ -42,6 +50,24 @@ def problems(trace: Trace) -> list[str]:
             f"The log-likelihood's standard deviation is {record.noise:.1f} with "
             f"{record.particles:,} particles, which makes chains stick. Run again with --particles "
             f"{round(record.particles * record.noise**2)}, or allow larger measurement errors."
+        )
+    return found + _bad_steps(trace, record)
+
+
+def _bad_steps(trace: Trace, record: Record) -> list[str]:
+    statistics, found = group(trace, "sample_stats"), []
+    moves = statistics["accepted"].transpose("chain", "draw").to_numpy()
+    stays = [np.diff(np.flatnonzero([True, *chain, True])).max() - 1 for chain in moves]
+    if max(stays) >= max(_LONG_STAY, _LONG_STAY_SHARE * moves.shape[1]):
+        cure = f"--particles {4 * record.particles}" if record.particles else "a larger --tune"
+        found.append(
+            f"STICKY: chain {np.argmax(stays)} stayed at one point for {max(stays):,} of its "
+            f"{moves.shape[1]:,} draws, so that point weighs too much. Run again with {cure}."
+        )
+    if divergences := int(statistics.get("diverging", np.zeros(1)).sum()):
+        found.append(
+            f"NUTS diverged in {divergences:,} steps, so it may have missed part of the posterior. "
+            "Run again with --sampler pmmh, and compare."
         )
     return found
 

@@ -1,91 +1,144 @@
-"""Running the chains: where they start, their burn-in, and their steps."""
+"""Running any kernel's chains: where they start, their burn-in, their draws and their checkpoint.
 
-from typing import NamedTuple
+A block's randomness depends on the seed, the chain and the block's number alone, and blocks are
+always taken whole. So a run that is resumed or lengthened equals one that never stopped.
+"""
+
+import time
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
-from blackjax.mcmc.random_walk import RWState
-from scipy.special import logsumexp
 
-from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers import proposal as proposals
-from pmcmc.samplers.engine import BLOCK, Engine
-from pmcmc.samplers.kernel import Plan, Step
+from pmcmc.errors import InputError
+from pmcmc.samplers import arrays
+from pmcmc.samplers.engine import BLOCK, rows
+from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
-from pmcmc.samplers.proposal import TRIES, Proposal
-from pmcmc.samplers.target import key_data
+from pmcmc.samplers.settings import Settings
+from pmcmc.samplers.store import Store
+from pmcmc.samplers.workers import Workers
 
-_WALK_ACCEPTANCE = 0.2
-_JUMP_CHANCE, _JUMP_CHANCE_WHEN_POOR = 0.85, 0.3
-
-
-class Chains:
-    """Chains start in different modes, so that R-hat can tell when they fail to cross."""
-
-    def __init__(
-        self,
-        engine: Engine,
-        space: ParameterSpace,
-        learnt: Learnt,
-        streams: list[np.random.Generator],
-    ) -> None:
-        self._engine, self._learnt, self._streams = engine, learnt, streams
-        self._mixture = learnt.for_proposals()
-        self._step_size, self._jump_chance = 2.0 / np.sqrt(engine.size), 0.0
-        self._log_appeal = jax.jit(
-            jax.vmap(lambda p, point: proposals.log_appeal(p, space.log_density, point), (None, 0))
-        )
-        modes = learnt.mode_at(learnt.typical)
-        homes = np.resize(np.unique(modes), len(streams))
-        starts = [learnt.typical[modes == home] for home in homes]
-        # A log density of minus infinity makes each accept its first possible candidate.
-        self._states = [RWState(s[i % len(s)], np.float64(-np.inf)) for i, s in enumerate(starts)]
-
-    def settle(self, steps: int) -> None:
-        """Burn in, while tuning the random walk's size and how often to jump. Tuning ends here."""
-        for length in np.diff(np.linspace(0, steps, 5).astype(int)):
-            taken = self.advance(length)
-            rates = taken.steps.acceptance_rate
-            walks, jumps = rates[~taken.is_jump], rates[taken.is_jump]
-            # The pseudo-counts steady a short warm-up.
-            ratio = (walks.sum() + 10 * _WALK_ACCEPTANCE) / (len(walks) + 10) / _WALK_ACCEPTANCE
-            self._step_size *= np.clip(ratio, 0.5, 2) ** 0.5
-            jumps_pay = (jumps.sum() + 1) / (len(jumps) + 10) > 0.05
-            self._jump_chance = _JUMP_CHANCE if jumps_pay else _JUMP_CHANCE_WHEN_POOR
-
-    def advance(self, count: int) -> "Taken":
-        learnt = self._learnt
-        proposal = proposals.build(
-            self._mixture, learnt.networks, learnt.log_evidence, self._step_size
-        )
-
-        def run(chain: int) -> Taken:
-            blocks = []
-            for done in range(0, count, BLOCK):
-                plans = self._plan(proposal, self._streams[chain])
-                plans = Plan(*(part[: count - done] for part in plans))
-                self._states[chain], steps = self._engine.run(proposal, self._states[chain], plans)
-                blocks.append(Taken(steps, plans.is_jump))
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
-
-        each = self._engine.workers.map(run, range(len(self._states)))
-        return jax.tree.map(lambda *parts: np.stack(parts), *each)
-
-    def _plan(self, proposal: Proposal, rng: np.random.Generator) -> Plan:
-        tries = proposals.widened(self._mixture).draw(rng, BLOCK * TRIES)
-        appeal = np.asarray(self._log_appeal(proposal, tries)).reshape(BLOCK, TRIES)
-        picked = np.argmax(appeal + rng.gumbel(size=appeal.shape), axis=1)
-        rivals = np.where(np.arange(TRIES) == picked[:, None], -np.inf, appeal)
-        return Plan(
-            key=key_data(rng, BLOCK),
-            is_jump=rng.random(BLOCK) < self._jump_chance,
-            jump_to=tries[np.arange(BLOCK) * TRIES + picked],
-            log_rivals=logsumexp(rivals, axis=1),
-        )
+Tuning = dict[str, Any]
+_SETTLING_SHARE, _RETUNINGS = 0.08, 4
+_STARTING, _SETTLING, _SAMPLING = 1, 2, 3
+# Quick blocks are saved several at a time, or the disk would set the pace.
+_SECONDS_BETWEEN_SAVES = 0.5
 
 
 class Taken(NamedTuple):
-    """Arrays over (chain, step)."""
-
     steps: Step
     is_jump: np.ndarray
+
+
+class Kernel(Protocol):
+    """States and tunings are trees of arrays. `form` is any (tuning, state)."""
+
+    form: tuple[Tuning, Any]
+    particles: int
+    least_settling: int
+
+    def first_tuning(self, rng: np.random.Generator) -> Tuning: ...
+
+    def start(self, position: np.ndarray, rng: np.random.Generator) -> Any: ...
+
+    def advance(
+        self, tuning: Tuning, state: Any, count: int, rng: np.random.Generator
+    ) -> tuple[Any, Taken]:
+        """At most a block of one chain's steps."""
+
+    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning: ...
+
+
+class Chains:
+    def __init__(self, kernel: Kernel, settings: Settings, workers: Workers, store: Store) -> None:
+        self._kernel, self._settings, self._workers, self._store = kernel, settings, workers, store
+        self.tuning, state = kernel.form
+        self._states = [state] * settings.chains
+        self._saved: list[Taken] = []
+        self._blocks = 0
+
+    def run(self, learnt: Learnt) -> Taken:
+        """Arrays over (chain, draw)."""
+        if not self._restore():
+            self._settle(learnt)
+            self._save([])
+        wanted, workers = -(-self._settings.draws // BLOCK), self._workers
+        left = max(wanted - self._blocks, 0) * BLOCK
+        workers.progress.begin("Sampling", workers.share(len(self._states)) * left)
+        fresh, saved_at = [], time.monotonic()
+        for block in range(self._blocks, wanted):
+            fresh.append(self._advance(BLOCK, _SAMPLING, block))
+            is_due = time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES
+            # Hosts must agree on when to save, and their clocks do not.
+            if is_due or workers.spans_hosts or block == wanted - 1:
+                self._save(fresh)
+                fresh, saved_at = [], time.monotonic()
+        return rows(arrays.joined(self._saved, axis=1), np.s_[:, : self._settings.draws])
+
+    def _settle(self, learnt: Learnt) -> None:
+        """Start in different modes, so that R-hat can tell when chains fail to cross; then burn in
+        and tune. Tuning ends here."""
+        kernel, count = self._kernel, len(self._states)
+        steps = max(int(_SETTLING_SHARE * self._settings.tune), kernel.least_settling)
+        self._workers.progress.begin("Burning in", self._workers.share(count) * steps)
+        modes = learnt.mode_at(learnt.typical)
+        homes = [learnt.typical[modes == home] for home in np.resize(np.unique(modes), count)]
+        self.tuning = kernel.first_tuning(self._stream(_STARTING, 1, 0))
+        self._states = self._workers.spread(
+            lambda i: jax.device_get(
+                kernel.start(homes[i][i % len(homes[i])], self._stream(_STARTING, 0, i))
+            ),
+            count,
+        )
+        for turn, length in enumerate(np.diff(np.linspace(0, steps, _RETUNINGS + 1).astype(int))):
+            taken = self._advance(length, _SETTLING, turn)
+            self.tuning = kernel.retuned(self.tuning, taken)
+        if not np.isfinite(taken.steps.log_density[:, -1]).all():
+            raise InputError(
+                "A chain found no point with a likelihood above zero during warm-up. "
+                "Raise --tune, or the number of particles."
+            )
+
+    def _advance(self, count: int, stage: int, turn: int) -> Taken:
+        def run(chain: int) -> tuple[Any, Taken]:
+            state, rng, blocks = self._states[chain], self._stream(stage, turn, chain), []
+            for done in range(0, count, BLOCK):
+                state, taken = self._kernel.advance(
+                    self.tuning, state, min(BLOCK, count - done), rng
+                )
+                blocks.append(taken)
+            return state, arrays.joined(blocks)
+
+        found = self._workers.spread(run, len(self._states))
+        self._states = [state for state, _ in found]
+        return arrays.stacked([taken for _, taken in found])
+
+    def _stream(self, *place: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._settings.seed, spawn_key=place))
+
+    def _state(self) -> dict[str, Any]:
+        return {"tuning": self.tuning, "states": self._states, "blocks": self._blocks}
+
+    def _save(self, fresh: list[Taken]) -> None:
+        """Draws first: the state that counts them is what makes them part of the run."""
+        if fresh:
+            self._saved.append(arrays.joined(fresh, axis=1))
+            self._store.save(f"draws-{self._blocks * BLOCK:08}", arrays.named(self._saved[-1]))
+            self._blocks += len(fresh)
+        self._store.save("chains", arrays.named(self._state()))
+
+    def _restore(self) -> bool:
+        if not (found := self._store.load("chains")):
+            return False
+        state = arrays.filled(self._state(), found)
+        self.tuning, self._states = state["tuning"], state["states"]
+        while self._blocks < state["blocks"]:
+            name = f"draws-{self._blocks * BLOCK:08}"
+            if not (found := self._store.load(name)):
+                raise InputError(
+                    f"The checkpoint has lost {name}. Restore it, or start again with --overwrite."
+                )
+            self._saved.append(arrays.filled(Taken(Step(*Step._fields), np.zeros(0)), found))
+            self._blocks += found["is_jump"].shape[1] // BLOCK
+        return True

@@ -107,8 +107,9 @@ class Emulator:
 
     def __init__(self, space: ParameterSpace) -> None:
         self._log_prior = jax.jit(jax.vmap(space.log_density))
-        self._space = space
+        self._space, self._is_compiled = space, False
         self._believed = jax.jit(lambda net, points: net.believed(points, self._log_prior(points)))
+        self._jacobian = jax.jit(jax.jacfwd(Network.residuals, 1))
         self._fit, self._wander = (
             jax.jit(_fit),
             jax.jit(jax.vmap(self._hamiltonian_paths, (None, 0, 0, 0, 0), 1)),
@@ -116,7 +117,9 @@ class Emulator:
 
     def compile(self) -> "Emulator":
         """Run each program once, so that a spare core can do it before they are needed."""
-        size, rng = len(self._space), np.random.default_rng(0)
+        if self._is_compiled:
+            return self
+        size, rng, self._is_compiled = len(self._space), np.random.default_rng(0), True
         points, ones = np.zeros((WALKERS, size)), np.ones(WALKERS)
         network = self.fit(self.start(points[0], np.eye(size), 0.0, rng), points, ones, rng)
         self.wander(network, points, ones, Spring(points, ones), rng)
@@ -132,12 +135,23 @@ class Emulator:
         bend = 0.8 * np.log(steps[:, 1] / steps[:, 0]) / 0.01
         return untrained(centre, covariance, bend, height - self.log_prior(centre[None])[0], rng)
 
+    def constrained(self, points: np.ndarray) -> np.ndarray:
+        return _in_batches(
+            lambda batch: jnp.stack([*self._space.constrain(batch).values()], 1), points
+        )
+
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return _in_batches(self._log_prior, points)
 
     def log_density(self, network: Network, points: np.ndarray) -> np.ndarray:
         values = _in_batches(lambda batch: self._believed(network, batch), points)
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
+
+    def covariance_at(self, network: Network, point: np.ndarray) -> np.ndarray:
+        """From the local curvature, and in no direction wider than the network's own frame."""
+        spread = np.asarray(network.frame.spread)
+        jacobian = np.asarray(self._jacobian(network, point)) * spread
+        return np.linalg.inv(jacobian.T @ jacobian + np.eye(len(point))) * np.outer(spread, spread)
 
     def fit(
         self,
@@ -148,7 +162,12 @@ class Emulator:
     ) -> Network:
         log_prior, peak = self.log_prior(points), np.max(log_density)
         wanted = _softened(np.maximum(log_density - peak, -_DEEPEST), np)
-        rows = rng.choice(np.flatnonzero(np.isfinite(log_prior)), _TRAINING_ROWS)
+        # The few points at the map's edge would otherwise be outvoted by the many within it.
+        believed = np.maximum(self.log_density(network, points) - peak, -_DEEPEST)
+        is_high = log_density > peak - (_DEPTH + points.shape[1] / 2)
+        neglect = is_high * np.clip(wanted - _softened(believed, np) - 1, 0, 4)
+        chances = np.isfinite(log_prior) * (1 + 3 * neglect)
+        rows = rng.choice(len(points), _TRAINING_ROWS, p=chances / chances.sum())
         data = (points[rows], wanted[rows], log_prior[rows] - peak)
         fitted = self._fit(network, data, peak, np.float64(len(points)), key_data(rng))
         return fitted if np.isfinite(fitted.weights.level) else network

@@ -5,15 +5,24 @@ what makes the chain's target the exact posterior.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc.random_walk import RWState, build_rmh
 from jax import Array
 
-from pmcmc.samplers.proposal import LogPrior, Proposal, log_jump_density, log_walk_density, walk
+from pmcmc.samplers.proposal import (
+    LogPrior,
+    Proposal,
+    log_jump_density,
+    log_surrogate,
+    log_walk_density,
+    walk,
+)
 from pmcmc.samplers.target import HostOrDevice, as_key
+
+Tree = TypeVar("Tree")
 
 
 class Plan(NamedTuple):
@@ -31,6 +40,7 @@ class Step(NamedTuple):
     accepted: HostOrDevice
     acceptance_rate: HostOrDevice
     candidate_log_density: HostOrDevice
+    diverging: HostOrDevice = False
 
 
 def step(
@@ -66,3 +76,36 @@ def step(
         info.acceptance_rate,
         candidate_log_density,
     )
+
+
+def delayed_step(
+    log_density: Callable[[Array, Array], Array],
+    log_prior: LogPrior,
+    proposal: Proposal,
+    state: RWState,
+    plan: Plan,
+) -> tuple[RWState, Step]:
+    """Delayed acceptance (Christen and Fox 2005): the filter runs only for a candidate that passes
+    a Metropolis test on the emulators, and a second test then divides their verdict out."""
+    screen_key, filter_key, test_key = jax.random.split(as_key(plan.key), 3)
+    here = RWState(state.position, log_surrogate(proposal, log_prior, state.position))
+    there, screening = step(
+        lambda _, point: log_surrogate(proposal, log_prior, point),
+        log_prior,
+        proposal,
+        here,
+        plan._replace(key=jax.random.key_data(screen_key)),
+    )
+    passed = screening.accepted
+    estimate = jax.lax.cond(
+        passed, lambda: log_density(filter_key, there.position), lambda: there.logdensity
+    )
+    log_ratio = (estimate - there.logdensity) - (state.logdensity - here.logdensity)
+    chance = jnp.where(passed & jnp.isfinite(estimate), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
+    accepted = jax.random.uniform(test_key) < chance
+    state = either(accepted, RWState(there.position, estimate), state)
+    return state, Step(state.position, state.logdensity, accepted, chance, estimate)
+
+
+def either(condition: Array, first: Tree, second: Tree) -> Tree:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

@@ -1,5 +1,6 @@
 """From the surveys to one mixture that imitates the posterior, with its modes and their masses."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,21 @@ from scipy.special import logsumexp, softmax
 
 from pmcmc.errors import InputError
 from pmcmc.samplers import mixture as mixtures
-from pmcmc.samplers.emulator import Network
+from pmcmc.samplers.emulator import Frame, Network, Weights
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.mixture import Mixture
-from pmcmc.samplers.proposal import MOST_COMPONENTS
+from pmcmc.samplers.proposal import MOST_COMPONENTS, MOST_NETWORKS
 from pmcmc.samplers.survey import Survey
 
 # The mixture aims at the posterior to this power, since a chain sticks where its proposal is thin.
 _FLATTENING = 0.85
 _DWARFED = 12.0
+_PHASES = 4
+# A survey with this much less log mass than the best gets no outpost, and a coarse mixture.
+_MINOR = 6.0
+# High ground this far above every survey's outline is on a ridge that bends away from them all.
+_UNEXPLAINED = 10.0
+_LEAST_FOR_OUTPOST = 6
 _SMALL_MODES_SHARE = 0.1
 _NEGLIGIBLE_MASS = 1e-4
 
@@ -30,6 +37,12 @@ class Learnt(NamedTuple):
     typical: np.ndarray
     networks: list[Network]
     log_evidence: float
+
+    @classmethod
+    def blank(cls, networks: int) -> "Learnt":
+        """The form alone, for a checkpoint to fill."""
+        network = Network(Frame(*Frame._fields), Weights(*Weights._fields))
+        return cls(Mixture(*Mixture._fields), *[0] * 3, [network] * networks, 0.0)  # type: ignore[arg-type, call-arg]
 
     def mode_at(self, points: np.ndarray) -> np.ndarray:
         membership = self.modes[:, None] == np.arange(len(self.mode_mass))
@@ -46,33 +59,51 @@ class Learnt(NamedTuple):
 
 
 def deepen(engine: Engine, surveys: list[Survey], rounds: int) -> list[Survey]:
-    """Share rounds among the surveys by their mass and their errors, and drop the dwarfed."""
-    for phase in np.diff(np.linspace(0, rounds, 4).astype(int)):
+    """Give each round to the surveys that still learn most, for their mass, and drop the dwarfed."""
+    for turn, phase in enumerate(np.diff(np.linspace(0, rounds, _PHASES + 1).astype(int))):
         log_mass = np.array(engine.workers.map(Survey.rough_log_mass, surveys))
         # An early estimate of mass can be far too low, so a high peak is never dropped for it.
         heights = np.array([survey.peak.height for survey in surveys])
         is_high = heights > heights.max() - _DWARFED / 2
         kept = np.flatnonzero(is_high | (log_mass >= log_mass.max() - _DWARFED))
         surveys = [surveys[i] for i in kept]
-        need = softmax(
-            np.maximum(log_mass[kept] - log_mass.max(), -9) / 6
-            + 1.5 * np.log([s.surprise + 0.05 for s in surveys])
-        )
-        shares = np.diff(np.round(phase * np.cumsum([0, *need])).astype(int))
-        engine.workers.map(
-            lambda task: task[0].extend(engine, task[1]), zip(surveys, shares, strict=True)
-        )
+        shortfall = np.maximum(log_mass[kept] - log_mass.max(), -9)
+        if turn < _PHASES - 1 and phase >= _LEAST_FOR_OUTPOST and len(surveys) < MOST_NETWORKS:
+            surveys = surveys + _outposts(engine, surveys, shortfall > -_MINOR)
+        worth = np.exp(np.pad(shortfall, (0, len(surveys) - len(kept))) / 4)
+        while phase:
+            # Two at a time, so that one trains while the other filters.
+            need = worth * [survey.surprise for survey in surveys]
+            chosen = [surveys[i] for i in np.argsort(-need, kind="stable")[: min(phase, 2)]]
+            networks = [survey.network for survey in surveys]
+            engine.workers.map(lambda survey, all=networks: survey.extend(engine, 1, all), chosen)  # type: ignore[misc]
+            phase -= len(chosen)
     return surveys
+
+
+def _outposts(engine: Engine, surveys: list[Survey], is_major: np.ndarray) -> list[Survey]:
+    """At most one, where high ground is least explained. An emulator follows a bending ridge only
+    so far from its own centre, and chains would miss or stick in what lies beyond."""
+    outlines, found = engine.workers.map(Survey.outline, surveys), []
+    for survey in itertools.compress(surveys, is_major):
+        points, heights = survey.high_ground()
+        excess = heights - np.max([outline(points) for outline in outlines], axis=0)
+        found.append((excess.max(), survey, points[excess.argmax()], heights[excess.argmax()]))
+    most, survey, point, height = max(found, key=lambda each: each[0])
+    return [survey.outpost(point, height)] if most > _UNEXPLAINED else []
 
 
 def learn(
     engine: Engine, surveys: list[Survey], effort: int, evaluations: int, rng: np.random.Generator
 ) -> Learnt:
     """`effort`, from 1 to 3, sets how finely the mixture is fitted."""
-    most = min(2 ** (effort + 1), MOST_COMPONENTS // len(surveys))
+    log_mass = np.array(engine.workers.map(Survey.rough_log_mass, surveys))
+    is_major = log_mass > log_mass.max() - _MINOR
+    room = (MOST_COMPONENTS - 2 * np.sum(~is_major)) // np.sum(is_major)
+    most = np.where(is_major, min(2 ** (effort + 1), room), 2)
     parts = engine.workers.map(
-        lambda task: mixtures.grow(task[0].typical_points(effort), most, task[1]),
-        zip(surveys, rng.spawn(len(surveys)), strict=True),
+        lambda task: mixtures.grow(task[0].typical_points(effort), task[1], task[2]),
+        zip(surveys, most, rng.spawn(len(surveys)), strict=True),
     )
     mixture = mixtures.join(parts, np.ones(len(parts)))
     for _ in range(effort + 1):

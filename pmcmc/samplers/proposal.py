@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pmcmc.samplers.emulator import Network
+from pmcmc.samplers.emulator import Network, untrained
 from pmcmc.samplers.mixture import DEGREES, Mixture
 from pmcmc.samplers.target import HostOrDevice
 
-MOST_COMPONENTS = 48
+MOST_COMPONENTS = 64
 MOST_NETWORKS = 8
 TRIES = 32
 # Each component has a wider twin, for safety.
@@ -64,14 +64,26 @@ def build(
     )
 
 
+def without_emulators(mixture: Mixture, step_size: float) -> Proposal:
+    origin, rng = np.zeros(mixture.means.shape[1]), np.random.default_rng(0)
+    return build(
+        mixture, [untrained(origin, np.eye(len(origin)), origin, 0.0, rng)], 0.0, step_size
+    )
+
+
 def log_appeal(proposal: Proposal, log_prior: LogPrior, point: Array) -> Array:
     """A try is picked in proportion to its appeal."""
     # Away from its own peak an emulator falls steeply, so the highest speaks for each point.
     emulated = jax.vmap(Network.believed, (0, None, None))(
         proposal.networks, point, log_prior(point)
     )
-    ratio = emulated.max() - proposal.log_evidence - _log_try_density(proposal, point)
+    ratio = emulated.max() - proposal.log_evidence - log_try_density(proposal, point)
     return jnp.logaddexp(_TRUST * jnp.nan_to_num(ratio, nan=-jnp.inf), np.log(_LEAST_APPEAL))
+
+
+def log_surrogate(proposal: Proposal, log_prior: LogPrior, point: Array) -> Array:
+    """The emulators' posterior, flattened and with the tries' heavy tails: nowhere near zero."""
+    return log_try_density(proposal, point) + log_appeal(proposal, log_prior, point)
 
 
 def log_jump_density(
@@ -79,7 +91,22 @@ def log_jump_density(
 ) -> Array:
     """Of trying this point and picking it, given the summed appeal of the other tries."""
     appeal = log_appeal(proposal, log_prior, point)
-    return _log_try_density(proposal, point) + appeal - jnp.logaddexp(appeal, log_rivals)
+    return log_try_density(proposal, point) + appeal - jnp.logaddexp(appeal, log_rivals)
+
+
+def draw_try(key: Array, proposal: Proposal) -> Array:
+    """From the distribution that `log_try_density` describes."""
+    size, (choice_key, normal_key) = proposal.means.shape[1], jax.random.split(key)
+    chance, normal = (
+        jax.random.uniform(choice_key, (2,)),
+        jax.random.normal(normal_key, (size + int(DEGREES),)),
+    )
+    cumulative = jnp.cumsum(jax.nn.softmax(proposal.log_peaks + _log_volumes(proposal)))
+    component = jnp.argmax(cumulative >= chance[0] * cumulative[-1])
+    variance = jnp.where(chance[1] < _WIDE_SHARE, _WIDE_FACTOR, 1) / jnp.mean(normal[size:] ** 2)
+    return (
+        proposal.means[component] + jnp.sqrt(variance) * proposal.roots[component] @ normal[:size]
+    )
 
 
 def walk(key: Array, proposal: Proposal, position: Array) -> Array:
@@ -91,10 +118,13 @@ def walk(key: Array, proposal: Proposal, position: Array) -> Array:
 
 def log_walk_density(proposal: Proposal, origin: Array, destination: Array) -> Array:
     """Up to a constant that cancels in the Hastings ratio."""
-    log_volumes = jnp.log(jnp.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
     distances = _distances(proposal, (destination - origin) / proposal.step_size)
     log_choice = jax.nn.log_softmax(_log_parts(proposal, origin))
-    return jax.nn.logsumexp(log_choice - log_volumes - distances / 2)
+    return jax.nn.logsumexp(log_choice - _log_volumes(proposal) - distances / 2)
+
+
+def _log_volumes(proposal: Proposal) -> Array:
+    return jnp.log(jnp.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
 
 
 def _distances(proposal: Proposal, offsets: Array) -> Array:
@@ -108,7 +138,7 @@ def _log_parts(proposal: Proposal, point: Array, width: float = 1.0) -> Array:
     return log_peaks - (DEGREES + size) / 2 * jnp.log1p(distances / DEGREES)
 
 
-def _log_try_density(proposal: Proposal, point: Array) -> Array:
+def log_try_density(proposal: Proposal, point: Array) -> Array:
     core = _log_parts(proposal, point) + np.log(1 - _WIDE_SHARE)
     wide = _log_parts(proposal, point, _WIDE_FACTOR) + np.log(_WIDE_SHARE)
     return jax.nn.logsumexp(jnp.stack([core, wide]))

@@ -69,12 +69,12 @@ class Search:
     def __init__(self, target: Target, workers: Workers) -> None:
         self._space, self._workers = target.space, workers
 
-        def rough(key: jax.Array, points: jax.Array) -> jax.Array:
+        def rough(key: jax.Array, points: jax.Array, data: jax.Array) -> jax.Array:
             # One key for all, so that less of the noise reaches the ranking.
-            return jax.vmap(target.rough_log_density, (None, 0))(as_key(key), points)
+            return jax.vmap(target.rough_log_density, (None, 0, None))(as_key(key), points, data)
 
-        points = np.zeros((_ABREAST * POPULATION, len(target.space)))
-        self._rough = jax.jit(rough).lower(np.zeros(2, np.uint32), points).compile()
+        compiled = target.programs.jit("rough", rough)
+        self._rough = lambda key, points: compiled(key, points, target.data)
 
     def summits(self, starts: int, rng: np.random.Generator) -> list[Summit]:
         groups = -(-starts // _A_TASK)

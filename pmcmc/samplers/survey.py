@@ -1,5 +1,6 @@
 """Mapping one peak: alternately fit the emulator, and test it where it knows least."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,16 +8,25 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from pmcmc.samplers import mixture as mixtures
-from pmcmc.samplers.emulator import WALKERS, Emulator, Spring
+from pmcmc.samplers.emulator import WALKERS, Emulator, Network, Spring
 from pmcmc.samplers.engine import Engine
 
 _STIFFNESS = 3.0
+# An error in log density that is too large to be noise.
+_SURPRISING = 2.0
 
 
 class Peak(NamedTuple):
     centre: np.ndarray
     covariance: np.ndarray
     height: float
+
+
+class Find(NamedTuple):
+    """High ground that every emulator put lower, by `excess`."""
+
+    excess: float
+    point: np.ndarray
 
 
 def round_size(parameters: int) -> int:
@@ -29,15 +39,23 @@ class Survey:
         self._size = len(peak.centre)
         self._points, self._log_density = peak.centre[None], np.array([peak.height])
         self.network = emulator.start(*peak, rng)
-        # The emulator's mean error on its latest test, in log density.
-        self.surprise = np.inf
+        # The share of its latest points that showed the map of the high ground to be wrong.
+        self.surprise = 1.0
+        self._finds: list[Find] = []
         self._next = mixtures.single(peak.centre, peak.covariance).draw(rng, round_size(self._size))
 
-    def extend(self, engine: Engine, rounds: int) -> None:
+    def extend(self, engine: Engine, rounds: int, others: Sequence[Network] = ()) -> None:
+        """What the `others` have mapped is no surprise."""
         for _ in range(rounds):
-            found = engine.evaluate(self._next, self._rng)
-            miss = np.maximum(found, -1e100) - np.maximum(self.log_density(self._next), -1e100)
-            self.surprise = float(np.minimum(np.abs(miss), 5).mean())
+            found, own = engine.evaluate(self._next, self._rng), self.log_density(self._next)
+            known = np.max([own, *(self._emulator.log_density(n, self._next) for n in others)], 0)
+            floor = self._high_floor()
+            unforeseen = (found > floor) & (found > known + _SURPRISING)
+            mistaken = (own > floor) & (found < own - _SURPRISING)
+            self.surprise = 0.4 * self.surprise + 0.6 * np.mean(unforeseen + 0.25 * mistaken)
+            finds = [Find(found[i] - known[i], self._next[i]) for i in np.flatnonzero(unforeseen)]
+            # An untrained emulator is wrong everywhere, which says nothing of where the map ends.
+            self._finds = finds if len(self._points) > 1 else []
             self._points = np.concatenate([self._points, self._next])
             self._log_density = np.concatenate([self._log_density, found])
             self.network = self._emulator.fit(
@@ -54,6 +72,24 @@ class Survey:
         log_volume = np.linalg.slogdet(np.atleast_2d(np.cov(points.T)))[1] / 2
         return float(np.median(self.log_density(points)) + log_volume)
 
+    def outline(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The log density of a Normal hill like this one, on the sampler's scale or the parameters'
+        own, whichever is higher. A logit's long tail is then no excursion, and a long ridge is."""
+        points, top = self.typical_points(1), self._log_density.max()
+        scales = (np.asarray, self._emulator.constrained)
+        hills = [(scale, mixtures.grow(scale(points), 1, self._rng)) for scale in scales]
+        return lambda x: top - np.min([hill.distances(s(x))[:, 0] for s, hill in hills], axis=0) / 2
+
+    def high_ground(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points tried so far that are as high as a chain's would be, and their log densities."""
+        is_high = self._log_density >= self._high_floor()
+        return self._points[is_high], self._log_density[is_high]
+
+    def outpost(self, point: np.ndarray, height: float) -> "Survey":
+        """A new survey from one of this one's points, shaped by the curvature there."""
+        covariance = self._emulator.covariance_at(self.network, point)
+        return Survey(Peak(point, covariance, height), self._emulator, self._rng.spawn(1)[0])
+
     def covers(self, place: Peak) -> bool:
         good, point = self._good_points(), place.centre[None]
         usual = np.quantile(self._distance_to(good, good, rank=1), 0.9)
@@ -67,6 +103,9 @@ class Survey:
         powers, slack = np.full(WALKERS, 0.8), Spring(0 * starts[0], np.zeros(WALKERS))
         paths = [self._emulator.wander(self.network, s, powers, slack, rng)[3::2] for s in starts]
         return np.concatenate(paths).reshape(-1, self._size)
+
+    def _high_floor(self) -> float:
+        return float(self._log_density.max() - (4 + self._size / 2))
 
     def _frontier(self) -> np.ndarray:
         """Points to evaluate next: some fill the map in, some push its edges out, and some are
@@ -100,7 +139,17 @@ class Survey:
             0.7 * (first - second),
         ]
         kinds = np.arange(count) % len(steps)
-        return self._lonely(high, count, keenness=2) + np.array(steps)[kinds, np.arange(count)]
+        origins = self._lonely(high, count, keenness=2)
+        finds = self._some_finds(count // 3)
+        origins[: len(finds)] = finds
+        return origins + np.array(steps)[kinds, np.arange(count)]
+
+    def _some_finds(self, most: int) -> np.ndarray:
+        points = np.reshape([find.point for find in self._finds], (-1, self._size))
+        if not self._finds:
+            return points
+        chances = softmax(np.log([min(find.excess, 20) for find in self._finds]))
+        return self._rng.choice(points, min(most, 8 * len(points)), p=chances)
 
     def _pushes(
         self, high: np.ndarray, spread: np.ndarray, count: int
@@ -118,8 +167,15 @@ class Survey:
         chosen = rng.choice(len(directions), count, p=softmax(4 * np.log(reach)))
         starts = high[np.argsort(-scores, axis=0)[rng.integers(4, size=count), chosen]]
         sideways = rng.random(count) < 0.4
-        starts[sideways] = self._lonely(high, sideways.sum(), keenness=5)
+        starts[sideways] = self._lonely(high, int(sideways.sum()), keenness=5)
         chosen[sideways] = rng.integers(len(directions), size=sideways.sum())
+        # Where the map has just been found wanting, go on the way that it leads.
+        finds = self._some_finds(count // 2)
+        outward = np.maximum((finds - np.median(high, axis=0)) @ directions.T, 0.01)
+        starts[: len(finds)] = finds
+        chosen[: len(finds)] = np.argmax(
+            3 * np.log(outward) + rng.gumbel(size=outward.shape), axis=1
+        )
         rest = np.sum(directions[chosen] * starts, axis=1) + rng.uniform(0, 2, count)
         return starts, Spring(_STIFFNESS * directions[chosen], _STIFFNESS * rest)
 

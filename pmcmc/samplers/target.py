@@ -1,8 +1,9 @@
 """What a sampler knows of a model: a prior, and a way to estimate the likelihood."""
 
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,31 +11,66 @@ import numpy as np
 from jax import Array
 
 from pmcmc.filters.estimate import finite_or_impossible
+from pmcmc.filters.particle import Kind
 from pmcmc.priors.space import ParameterSpace
+from pmcmc.state_space.nonlinear import StateSpaceModel
 
 Parameters = dict[str, Array]
 # A NumPy array on the host, and a JAX array once it has passed into compiled code.
 HostOrDevice = Any
+Made = TypeVar("Made")
+FEWEST_PARTICLES = 64
+
+
+class Programs:
+    """Compiled functions by name. They take the data as an argument, so other data reuse them."""
+
+    def __init__(self) -> None:
+        self._made: dict[Any, Any] = {}
+        self._lock = threading.RLock()
+
+    def get(self, name: Any, make: Callable[[], Made]) -> Made:
+        with self._lock:
+            if name not in self._made:
+                self._made[name] = make()
+            return self._made[name]
+
+    def jit(self, name: Any, function: Callable[..., Any]) -> Callable[..., Any]:
+        return self.get(name, lambda: jax.jit(function))
+
+
+class Inside(NamedTuple):
+    """For samplers that reach inside the filter: `model(parameters, data)` gives the model and its
+    observations."""
+
+    model: Callable[[Parameters, Any], tuple[StateSpaceModel, Array]]
+    kind: Kind
 
 
 @dataclass(frozen=True)
 class Target:
-    """`log_likelihood(key, parameters, particles)` is the log of an unbiased estimate.
+    """`log_likelihood(key, parameters, data, particles)` is the log of an unbiased estimate. With
+    no `fewest_particles`, it has no noise.
 
-    `rough_log_likelihood(key, parameters)` only has to be quick and to have its peaks in about the
-    right places. It guides the search for modes, and no kept draw depends on it.
+    `rough_log_likelihood(key, parameters, data)` only has to be quick and to have its peaks in
+    about the right places. It guides the search for modes, and no kept draw depends on it.
     """
 
     space: ParameterSpace
-    log_likelihood: Callable[[Array, Parameters, int], Array]
-    rough_log_likelihood: Callable[[Array, Parameters], Array]
+    log_likelihood: Callable[[Array, Parameters, Any, int], Array]
+    rough_log_likelihood: Callable[[Array, Parameters, Any], Array]
+    data: Any = None
+    fewest_particles: int = FEWEST_PARTICLES
+    inside: Inside | None = None
+    is_thread_safe: bool = True
+    programs: Programs = field(default_factory=Programs)
 
-    def log_density(self, key: Array, point: Array, particles: int) -> Array:
-        value = self.log_likelihood(key, self.space.constrain(point), particles)
+    def log_density(self, key: Array, point: Array, data: Any, particles: int) -> Array:
+        value = self.log_likelihood(key, self.space.constrain(point), data, particles)
         return finite_or_impossible(value + self.space.log_density(point))
 
-    def rough_log_density(self, key: Array, point: Array) -> Array:
-        value = self.rough_log_likelihood(key, self.space.constrain(point))
+    def rough_log_density(self, key: Array, point: Array, data: Any) -> Array:
+        value = self.rough_log_likelihood(key, self.space.constrain(point), data)
         return finite_or_impossible(value + self.space.log_density(point))
 
 
@@ -43,5 +79,5 @@ def key_data(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return rng.integers(0, 2**32, size=(*shape, 2), dtype=np.uint32)
 
 
-def as_key(data: Array) -> Array:
+def as_key(data: HostOrDevice) -> Array:
     return jax.random.wrap_key_data(jnp.asarray(data), impl="threefry2x32")

@@ -1,12 +1,15 @@
-"""Tasks side by side over the cores. Compiled JAX code releases the interpreter's lock."""
+"""Tasks side by side over cores and devices. Compiled code releases the interpreter's lock."""
 
 import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
+
+import jax
 
 from pmcmc.precision import in_float64
+from pmcmc.samplers import hosts
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,17 +36,45 @@ def core_count() -> int:
 
 
 class Workers:
-    """Each task has its own random stream, so results do not depend on the number of cores."""
+    """Each task has its own random stream, so results do not depend on the cores or devices."""
 
-    def __init__(self, progress: Progress, cores: int | None = None) -> None:
+    def __init__(
+        self, progress: Progress, cores: int | None = None, devices: list[Any] | None = None
+    ) -> None:
         self.progress = progress
         self.cores = cores or core_count()
+        self.devices = devices or jax.local_devices()[:1]
+        self.local = [d for d in self.devices if d.process_index == jax.process_index()]
+        self.spans_hosts = len(self.local) < len(self.devices)
         self._stopping = threading.Event()
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        with ThreadPoolExecutor(self.cores) as pool:
+        """On this host's first device."""
+        return self._run(task, [(self.local[0], item) for item in items], self.cores)
+
+    def spread(self, task: Callable[[int], Result], count: int) -> list[Result]:
+        """Tasks 0 to count - 1, dealt round the devices of all hosts. Each returns arrays."""
+        places = [(self.devices[i % len(self.devices)], i) for i in range(count)]
+        mine = [place for place in places if place[0] in self.local]
+        threads = self.cores if self.local[0].platform == "cpu" else len(self.local)
+        found = dict(zip((i for _, i in mine), self._run(task, mine, threads), strict=True))
+        found = hosts.gathered(found) if self.spans_hosts else found
+        return [found[i] for i in range(count)]
+
+    def share(self, count: int) -> int:
+        """How many of that many spread tasks fall to this host."""
+        return sum(self.devices[i % len(self.devices)] in self.local for i in range(count))
+
+    def _run(
+        self, task: Callable[[Item], Result], places: list[tuple[Any, Item]], threads: int
+    ) -> list[Result]:
+        def placed(place: tuple[Any, Item]) -> Result:
+            with jax.default_device(place[0]):
+                return task(place[1])
+
+        with ThreadPoolExecutor(threads) as pool:
             try:
-                return list(pool.map(in_float64(task), items))
+                return list(pool.map(in_float64(placed), places))
             except BaseException:  # Ctrl-C must not wait for long tasks to finish.
                 self._stopping.set()
                 pool.shutdown(cancel_futures=True)

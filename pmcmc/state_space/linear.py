@@ -1,7 +1,7 @@
 """Linear Gaussian models, and those that are so given a path of regimes.
 
-A matrix is an array or nested lists, and a covariance may be given by its diagonal. A plain
-0 or 1 in a list is known when the filter is compiled, and costs nothing when it runs.
+A matrix is an array or nested lists, or a number if it has one entry. A covariance may be given by
+its diagonal. A plain 0 or 1 is known when the filter is compiled, and costs nothing when it runs.
 """
 
 import abc

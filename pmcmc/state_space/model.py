@@ -1,12 +1,49 @@
 """What every model is: an immutable set of named parameters that JAX can trace."""
 
+import dataclasses
+from typing import Any, ClassVar, Self
+
 import equinox as eqx
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 
+def covariate() -> Any:
+    """Marks an attribute as a known series: `rate: float = covariate()`.
+
+    The model is given the whole series, and its methods see the current period's value.
+    """
+    return eqx.field(kw_only=True, metadata={"covariate": True})
+
+
 class Model(eqx.Module):
-    """Base of all models. Annotated attributes are the parameters."""
+    """Base of all models. Annotated attributes are the parameters.
+
+    `observed` may name the data's columns, and `state_names` the elements of the state.
+    """
+
+    observed: ClassVar[Any] = ()
+    state_names: ClassVar[Any] = ()
 
     def is_possible(self) -> ArrayLike:
         """False where the parameters describe no model, so that the likelihood is zero."""
         return True
+
+    def in_period(self, period: ArrayLike) -> Self:
+        """The model with each covariate at one row, counted from 0."""
+        series = covariates_of(self)
+        if not series:
+            return self
+        rows = [jnp.asarray(x)[period] if jnp.ndim(x) else x for x in series]
+        return eqx.tree_at(covariates_of, self, rows)
+
+
+def covariate_names(model: Model | type[Model]) -> list[str]:
+    return [field.name for field in dataclasses.fields(model) if field.metadata.get("covariate")]
+
+
+def covariates_of(model: Model) -> list[Any]:
+    """Its own, and those of the models that it holds."""
+    held = (getattr(model, field.name) for field in dataclasses.fields(model))
+    inner = [series for each in held if isinstance(each, Model) for series in covariates_of(each)]
+    return [getattr(model, name) for name in covariate_names(model)] + inner

@@ -1,27 +1,55 @@
 """Models with no exact filter: any at all, and those that are linear but for one term."""
 
 import abc
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from jax import Array
 from numpyro.distributions import Distribution
 
+from pmcmc.errors import InputError
 from pmcmc.state_space.linear import ConditionallyLinearModel
 from pmcmc.state_space.model import Model
 
 
+class Simulated(NamedTuple):
+    """A law that can be drawn from, by `sample(key)`, but has no known density."""
+
+    sample: Callable[[Array], Any]
+
+
 class StateSpaceModel(Model):
-    """A Markov state, and an observation of it in each period, as NumPyro distributions."""
+    """A Markov state, and an observation of it in each period, as NumPyro distributions.
+
+    `initial` and `transition` may return `Simulated`, and the state may then be a dict of arrays.
+    """
 
     @abc.abstractmethod
-    def initial(self) -> Distribution:
+    def initial(self) -> Any:
         """Of the state one period before the first observation."""
 
     @abc.abstractmethod
-    def transition(self, state: Any) -> Distribution: ...
+    def transition(self, state: Any) -> Any:
+        """Of this period's state, given the last one's."""
 
-    @abc.abstractmethod
-    def observation(self, state: Any) -> Distribution: ...
+    def observation(self, state: Any) -> Distribution:
+        raise InputError(f"{type(self).__name__} has no method observation(self, state). Add one.")
+
+    def log_density(self, state: Any, value: Array) -> Array:
+        """Optional, in place of `observation`: the log density of one period's data."""
+        raise NotImplementedError
+
+    def proposal(self, state: Any, value: Array) -> Distribution:
+        """Optional: a law for this period's state, given the last one's and the new data."""
+        raise NotImplementedError
+
+    def forecast(self, state: Any) -> Distribution:
+        """Optional: roughly the law of this period's data, given last period's state."""
+        raise NotImplementedError
+
+
+def defines(model: StateSpaceModel, method: str) -> bool:
+    return next(cls for cls in type(model).__mro__ if method in vars(cls)) is not StateSpaceModel
 
 
 class NearlyLinearModel(Model):

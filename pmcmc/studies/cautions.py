@@ -1,12 +1,14 @@
-"""Warnings that name the months in which a result should not be trusted."""
+"""Warnings that name the periods in which a result should not be trusted."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 
+from pmcmc.data.calendars import label
 from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS
-from pmcmc.errors import FilterWarning
+from pmcmc.errors import FilterWarning, InputWarning
+from pmcmc.studies.study import Study
 
 # In standard deviations, taken from the interquartile range. Ordinary US months reach about 6.
 _OUTLYING = 10.0
@@ -16,8 +18,24 @@ _FEWEST_EFFECTIVE, _LEAST_SHARE = 20, 0.05
 _MOST_NAMED = 24
 
 
-def warn_of_outliers(data: pd.DataFrame) -> None:
+def warn_of_data(study: Study) -> None:
     """From the data alone, so that it can be said before a long run."""
+    if not study.own:
+        return _warn_of_outliers(study.data)
+    for column, values in study.data[study.observed].items():
+        if values.count() == 1:
+            message = "has one observation, so the posterior will be little more than the prior."
+        elif values.nunique() == 1:
+            message = (
+                f"is {values.max():g} throughout. Any variance that is estimated from it will fall "
+                "as far as its prior allows. Check that this is the column you meant."
+            )
+        else:
+            continue
+        warnings.warn(f'The series "{column}" {message}', InputWarning, stacklevel=4)
+
+
+def _warn_of_outliers(data: pd.DataFrame) -> None:
     growth = data[list(GROWTH_COLUMNS)]
     spread = (growth.quantile(0.75) - growth.quantile(0.25)) / 1.35
     distance = (growth - growth.median()).abs() / spread.where((spread > 0) & (growth.count() > 23))
@@ -33,7 +51,7 @@ def warn_of_surprises(months: pd.Index, log_density: np.ndarray) -> None:
     shortfall = np.median(log_density) - log_density
     _warn_of_surprise(
         months[shortfall > _SURPRISING],
-        f"the data are up to {shortfall.max():.0f} log points less likely than in a usual month",
+        f"the data are up to {shortfall.max():.0f} log points less likely than usual",
     )
 
 
@@ -43,7 +61,7 @@ def warn_of_collapse(months: pd.Index, effective: np.ndarray, particles: int) ->
         _warn(
             f"The filter collapsed in {_named(months[collapsed])}: as few as {effective.min():.1f} "
             f"of {particles:,} particles were effective, so results from there are unreliable. "
-            "Use more particles or larger measurement errors, or mark the months as missing."
+            "Use more particles or larger measurement errors, or mark those periods as missing."
         )
 
 
@@ -51,7 +69,7 @@ def warn_of_few_paths(months: pd.Index, effective: np.ndarray) -> None:
     thin = months[effective < _FEWEST_EFFECTIVE]
     if len(thin):
         _warn(
-            f"Up to {thin[-1]} the smoothed states rest on as few as {effective.min():.1f} "
+            f"Up to {label(thin[-1])} the smoothed states rest on as few as {effective.min():.1f} "
             "distinct paths, so their bands are too narrow. Use more particles, or end earlier."
         )
 
@@ -60,14 +78,14 @@ def _warn_of_surprise(months: pd.Index, evidence: str) -> None:
     if len(months):
         _warn(
             f"In {_named(months)}, {evidence}. That is far outside anything the model expects, "
-            "and distorts its estimates. To skip such months, pass --missing "
-            f'{months[0]}, or set missing = ["{months[0]}", ...] under [data].'
+            "and distorts its estimates. To skip them, pass --missing "
+            f'{label(months[0])}, or set missing = ["{label(months[0])}", ...] under [data].'
         )
 
 
 def _named(months: pd.Index) -> str:
-    more = f" and {len(months) - _MOST_NAMED} later months" if len(months) > _MOST_NAMED else ""
-    return ", ".join(map(str, months[:_MOST_NAMED])) + more
+    more = f" and {len(months) - _MOST_NAMED} later" if len(months) > _MOST_NAMED else ""
+    return ", ".join(map(label, months[:_MOST_NAMED])) + more
 
 
 def _warn(message: str) -> None:

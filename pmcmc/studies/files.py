@@ -51,7 +51,7 @@ class StudyFile(Section):
     title: str | None = None
     based_on: str | None = None
     model: str | None = None
-    priors: str | None = None
+    priors: str | dict[str, Any] | None = None
     data: DataSection = DataSection()
     values: dict[str, Any] = {}
     published: Published | None = None

@@ -2,68 +2,138 @@
 
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import jax
 import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
+from pmcmc.data.calendars import label
 from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
 from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
 from pmcmc.errors import InputError, require_count, require_known
-from pmcmc.filters.bootstrap import bootstrap_filter
+from pmcmc.filters import choice as choices
+from pmcmc.filters.choice import Choice
 from pmcmc.filters.estimate import Estimate
-from pmcmc.filters.linearised import linearised_filter, rough_log_likelihood
-from pmcmc.filters.rao_blackwell import Proposal, rao_blackwell_filter
+from pmcmc.filters.general_form import in_general_form
+from pmcmc.filters.linearised import rough_log_likelihood
+from pmcmc.filters.particle import Kind
+from pmcmc.filters.resampling import THRESHOLD, Resampling
+from pmcmc.names import Filter, Proposal, Scheme
 from pmcmc.precision import in_float64
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers.target import Parameters, Target, as_key, key_data
-from pmcmc.studies.cautions import warn_of_collapse, warn_of_outliers
+from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
+from pmcmc.samplers.warm_up import MOST_PARTICLES as MOST_CHOSEN
+from pmcmc.studies.cautions import warn_of_collapse, warn_of_data
 from pmcmc.studies.study import Study
 
-Filter = Literal["rao-blackwell", "linearised", "bootstrap"]
 MOST_PARTICLES = 1_000_000
 _ROUGH_PARTICLES = 4
+_TRIAL_DRAWS, _ENOUGH_ALIVE = 200, 5
+# Of (key, parameters, data, particles); the other parameters keep the study's values.
+Estimator = Callable[[Array, Mapping[str, Any], Any, int], Estimate]
 
 
-def estimator(
-    study: Study, filter: Filter | None = None, proposal: Proposal = "twisted"
-) -> Callable[[Array, Mapping[str, Any], int], Estimate]:
-    """Of (key, parameters, particles); the other parameters keep the study's values."""
-    filter = filter or ("linearised" if study.is_bounded else "rao-blackwell")
-    require_known([filter], get_args(Filter), "filter")
-    if filter == "rao-blackwell" and study.is_bounded:
-        raise InputError(
-            "Bounded yields are not linear, so the rao-blackwell filter cannot take them. "
-            "Choose linearised or bootstrap, or lift the bound with --set bound=-inf."
-        )
+class ZeroLikelihood(InputError):
+    """More particles might cure it."""
+
+
+def choose(
+    study: Study,
+    filter: Filter | None = None,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
+    proposal: Proposal = "twisted",
+) -> Choice:
+    """With no filter named, the best that the model allows."""
+    names: list[Filter] = []
+    build, data = study.blueprint.build, study.data.to_numpy()
+    jax.eval_shape(
+        lambda values: names.extend(choices.allowed(build(values, data)[0])), study.values
+    )
+    filter = filter or names[0]
+    choices.require_allowed(filter, names)
+    require_known([proposal], get_args(Proposal), "proposal")
     if filter == "linearised" and proposal == "blind":
         raise InputError("The linearised filter has no blind proposal. Use --filter bootstrap.")
-    columns, observations = tuple(study.data), study.data.to_numpy()
+    return Choice(filter, Resampling(resampling, ess_threshold), proposal)
 
-    def estimate(key: Array, parameters: Mapping[str, Any], particles: int) -> Estimate:
-        model = BoundedLongRunRisks({**study.values, **parameters}, columns)
-        if filter == "bootstrap":
-            return bootstrap_filter(key, model, observations, particles)
-        if filter == "linearised":
-            return linearised_filter(key, model, observations, particles, proposal)  # type: ignore[arg-type]
-        return rao_blackwell_filter(key, model.shadow, observations, particles, proposal)
+
+def estimator(study: Study, choice: Choice) -> Estimator:
+    def estimate(key: Array, parameters: Mapping[str, Any], data: Any, particles: int) -> Estimate:
+        return choice.run(
+            key, *study.blueprint.build({**study.values, **parameters}, data), particles
+        )
 
     return estimate
 
 
-def target(study: Study) -> Target:
-    exact, one_step = estimator(study), estimator(study, proposal="one-step")
+def target(study: Study, choice: Choice) -> Target:
+    exact, fewest = estimator(study, choice), _fewest_particles(study, choice)
 
-    def rough(key: Array, parameters: Parameters) -> Array:
-        if not study.is_bounded:
-            return one_step(key, parameters, _ROUGH_PARTICLES).log_likelihood
-        model = BoundedLongRunRisks(study.values | parameters, tuple(study.data), gaussian=True)
-        return rough_log_likelihood(key, model, study.data.to_numpy(), _ROUGH_PARTICLES)
+    def rough(key: Array, parameters: Parameters, data: Array) -> Array:
+        if study.own:
+            return exact(key, parameters, data, fewest).log_likelihood
+        if study.is_bounded:
+            model = BoundedLongRunRisks(study.values | parameters, tuple(study.data), gaussian=True)
+            return rough_log_likelihood(key, model, data, _ROUGH_PARTICLES)
+        one_step = estimator(study, Choice("rao-blackwell", proposal="one-step"))
+        return one_step(key, parameters, data, _ROUGH_PARTICLES).log_likelihood
 
-    return Target(ParameterSpace(study.priors), lambda *given: exact(*given).log_likelihood, rough)
+    def general(parameters: Parameters, data: Array) -> Any:
+        model, table = study.blueprint.build(study.values | parameters, data)
+        return in_general_form(model), table
+
+    return Target(
+        ParameterSpace(study.priors),
+        lambda *given: exact(*given).log_likelihood,
+        rough,
+        study.data.to_numpy(),
+        fewest,
+        Inside(general, choice.name) if choice.name in get_args(Kind) else None,  # type: ignore[arg-type]
+        study.is_thread_safe,
+    )
+
+
+def _fewest_particles(study: Study, choice: Choice) -> int:
+    """Enough that the search can start: with counts, most particles may have no weight at all."""
+    particles = FEWEST_PARTICLES * choice.has_particles
+    if not study.own or choice.name not in get_args(Kind):
+        return particles
+    rng, estimate = np.random.default_rng(0), estimator(study, choice)
+    trials = key_data(rng, _TRIAL_DRAWS), ParameterSpace(study.priors).draw(rng, _TRIAL_DRAWS)
+    while True:
+        run = jax.jit(
+            lambda key, x, n=particles: estimate(as_key(key), x, study.data.to_numpy(), n)
+        )
+        failures = []
+        for i in range(_TRIAL_DRAWS):
+            found = run(*jax.tree.map(lambda values, i=i: values[i], trials))
+            if not np.isfinite(found.log_likelihood):
+                failures.append(np.asarray(found.log_predictive))
+            if i + 1 - len(failures) >= _ENOUGH_ALIVE:
+                return particles
+        if particles >= MOST_CHOSEN:
+            break
+        particles *= 8
+    if len(failures) == _TRIAL_DRAWS:
+        raise InputError(
+            f"The likelihood is zero at all of {_TRIAL_DRAWS} draws from the prior, with "
+            f"{particles:,} particles. {_where_it_died(study, np.array(failures))} Check that "
+            "the model can produce it, and the priors; or mark it as missing."
+        )
+    return particles
+
+
+def _where_it_died(study: Study, log_predictive: np.ndarray) -> str:
+    """The latest period that any run reached is the one that none could pass."""
+    if np.isfinite(log_predictive).all():
+        return "The model's is_possible is false."
+    row = study.data[study.observed].iloc[np.isfinite(log_predictive).argmin(axis=1).max()]
+    values = ", ".join(f"{name} is {x:g}" for name, x in row.dropna().items())
+    return f"No particle survives {study.data.index.name} {label(row.name)}, where {values}."
 
 
 @in_float64
@@ -74,6 +144,8 @@ def loglik(
     repeats: int = 20,
     filter: Filter | None = None,
     proposal: Proposal = "twisted",
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
     seed: int = 0,
 ) -> dict[str, float]:
     """Repeated estimates of the log-likelihood at the study's values.
@@ -85,10 +157,12 @@ def loglik(
     require_count("particles", particles, 2, MOST_PARTICLES)
     require_count("repeats", repeats, 1, 100_000)
     require_count("seed", seed, 0)
-    require_equilibrium(study.values, longest_maturity(study.data))
-    estimate = estimator(study, filter, proposal)
-    warn_of_outliers(study.data)
-    compiled = jax.jit(lambda key, values: estimate(as_key(key), values, particles))
+    if not study.own:
+        require_equilibrium(study.values, longest_maturity(study.data))
+    choice = choose(study, filter, resampling, ess_threshold, proposal)
+    estimate, data = estimator(study, choice), study.data.to_numpy()
+    warn_of_data(study)
+    compiled = jax.jit(lambda key, values: estimate(as_key(key), values, data, particles)[:2])
     keys = key_data(np.random.default_rng(seed), repeats)
     jax.block_until_ready(compiled(keys[0], study.values))
     began = time.perf_counter()
@@ -96,11 +170,17 @@ def loglik(
     seconds = (time.perf_counter() - began) / repeats
     values, effective = map(np.array, zip(*estimates, strict=True))
     if not np.isfinite(values).all():
-        raise InputError(
+        key = as_key(keys[np.isfinite(values).argmin()])
+        each = jax.jit(estimate, static_argnums=3)(
+            key, study.values, data, particles
+        ).log_predictive
+        raise ZeroLikelihood(
             f"In {np.sum(~np.isfinite(values))} of {repeats} runs, every particle had zero weight. "
-            "Use more particles, or check the parameters and the data's units."
+            f"{_where_it_died(study, np.array([each]))} Use more particles, or check the "
+            "parameters and the data's units."
         )
-    warn_of_collapse(study.data.index, np.median(effective, axis=0), particles)
+    if choice.has_particles:
+        warn_of_collapse(study.data.index, np.median(effective, axis=0), particles)
     return {
         "mean": float(values.mean()),
         "sd": float(values.std(ddof=1)) if repeats > 1 else float("nan"),

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from numpyro.distributions import Distribution
+
 from pmcmc.errors import InputError, require_known
 from pmcmc.priors.families import FAMILIES, Prior, from_parameters, from_percentiles
+from pmcmc.priors.from_numpyro import from_numpyro
 from pmcmc.studies.files import SAMPLE_MEAN, as_number
 
 Entry = Prior | float | str
@@ -18,6 +21,13 @@ def parse_value(value: Any, place: str) -> float | str:
 
 
 def parse_entry(entry: Any, place: str) -> Entry:
+    if isinstance(entry, Prior):
+        return entry
+    if isinstance(entry, Distribution):
+        try:
+            return from_numpyro(entry)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from error
     if not isinstance(entry, Mapping):
         return parse_value(entry, place)
     family = str(entry.get("family", "")).strip().lower().replace("-", "_").replace(" ", "_")

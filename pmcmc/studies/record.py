@@ -7,6 +7,7 @@ import pydantic
 from pmcmc.arviz_bridge import Trace, group
 from pmcmc.errors import InputError
 from pmcmc.studies.files import Published
+from pmcmc.studies.identity import Identity
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "pmcmc_run"
@@ -14,25 +15,37 @@ ATTRIBUTE = "pmcmc_run"
 
 class Record(pydantic.BaseModel):
     """`mode_mass` is warm-up's estimate of each mode's probability, and `mode_climbs` counts the
-    searches that led to each. `noise` is the standard deviation of the log-likelihood estimate."""
+    searches that led to each. `noise` is the standard deviation of the log-likelihood estimate.
+    `source` is the text of the user's own model, and is None for the economy."""
 
     format_version: int = FORMAT_VERSION
     name: str
     title: str
-    model: str
+    identity: Identity
+    source: str | None
+    covariates: list[str]
     period: str
     settings: dict[str, Any]
     is_preview: bool
-    priors: dict[str, dict[str, Any]]
+    seeds: list[int]
     prior_percentiles: dict[str, tuple[float, float]]
-    fixed: dict[str, float]
     published: Published | None
     particles: int
     noise: float
     mode_mass: list[float]
     mode_climbs: list[int]
+    log_evidence: list[float]
+    devices: list[str]
     seconds: float
     versions: dict[str, str]
+
+    @property
+    def priors(self) -> dict[str, dict[str, Any]]:
+        return self.identity.priors
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return self.identity.fixed
 
 
 class _Versioned(pydantic.BaseModel):
@@ -46,10 +59,14 @@ def record_of(trace: Trace) -> Record:
         raise InputError(
             "This is not a trace made by pmcmc. Pass the result of pmcmc.sample or pmcmc.open_run."
         ) from error
-    version = _Versioned.model_validate_json(text).format_version
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"This run is in format {version}, but this release of pmcmc reads up to "
-            f"{FORMAT_VERSION}. Upgrade pmcmc."
-        )
+    require_readable(text, FORMAT_VERSION)
     return Record.model_validate_json(text)
+
+
+def require_readable(text: str, newest: int) -> None:
+    version = _Versioned.model_validate_json(text).format_version
+    if version > newest:
+        raise InputError(
+            f"This run is in format {version}, but this release of pmcmc reads up to {newest}. "
+            "Upgrade pmcmc."
+        )

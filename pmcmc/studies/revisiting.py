@@ -1,59 +1,113 @@
 """Parameters from a study or a finished run, put together with data from any period."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
-from pmcmc.data import reading
+from pmcmc.data import reading, series
+from pmcmc.errors import InputError, require_count
+from pmcmc.studies import own_model, own_study
 from pmcmc.studies.files import DataSection
-from pmcmc.studies.loading import read_sample
+from pmcmc.studies.identity import difference, identity_of
+from pmcmc.studies.inspection import inspect_model
+from pmcmc.studies.loading import load_shipped_models, read_sample
 from pmcmc.studies.parameters import Layer, resolve
+from pmcmc.studies.prior_files import parse_entry
 from pmcmc.studies.record import record_of
-from pmcmc.studies.run_folder import observed_data
 from pmcmc.studies.study import Study
+from pmcmc.studies.trace import data_of
+
+MOST_DRAWS = 10_000
+
+
+def study_of(source: Study | Trace) -> Study:
+    """A run's study has the medians of its largest mode as values. No stored code is run: a user's
+    own model must have been loaded already."""
+    if isinstance(source, Study):
+        return source
+    record, own = record_of(source), None
+    identity = record.identity
+    if record.source is not None:
+        if not own_model.already_loaded(identity.model, identity.code):
+            load_shipped_models()
+        if not (own := own_model.already_loaded(identity.model, identity.code)):
+            raise InputError(
+                f"This needs the code of {identity.model} as it was when the run was made. First "
+                'call pmcmc.load on the class, or on the run\'s "study.toml", which runs its '
+                "model.py."
+            )
+    study = Study(
+        name=record.name,
+        title=record.title,
+        model=identity.model,
+        data=data_of(source),
+        values=_draws(source, 0)[0],
+        priors={name: parse_entry(entry, name) for name, entry in record.priors.items()},  # type: ignore[misc]
+        published=record.published,
+        sample_means=(),
+        own=own,
+    )
+    if not own:
+        return study
+    if difference(
+        identity.model_copy(update={"data": ""}), identity_of(study).model_copy(update={"data": ""})
+    ):
+        raise InputError(
+            f"{identity.model} no longer computes what it did in this run. Restore the constants "
+            "and functions that it uses."
+        )
+    return dataclasses.replace(study, is_thread_safe=inspect_model(study))
+
+
+def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
+    if isinstance(source, Study) and draws:
+        raise InputError("A study has no posterior to draw from. Give a run, or leave draws out.")
+    count = 0 if isinstance(source, Study) else default if draws is None else draws
+    require_count("draws", count, 0, MOST_DRAWS)
+    return count
 
 
 def parameter_sets(
-    source: Study | Trace, changes: Mapping[str, float], count: int
+    source: Study | Trace, study: Study, changes: Mapping[str, float], count: int
 ) -> list[dict[str, float]]:
-    """A study's values, or `count` draws spread evenly over a run; with none, the run's medians."""
-    if isinstance(source, Study):
-        sets = [source.values]
-    else:
-        record, posterior = record_of(source), group(source, "posterior")
-        draws = pd.DataFrame({name: posterior[name].to_numpy().ravel() for name in record.priors})
+    """`count` draws spread evenly over a run, or with none, its study's values."""
+    layers = [
+        [Layer("", each), Layer("", changes)]
+        for each in (_draws(source, count) if count else [study.values])
+    ]
+    if study.own:
+        return [own_study.resolve(study.own, each, "").values for each in layers]
+    return [resolve(each, study.data, "").values for each in layers]
+
+
+def _draws(trace: Trace, count: int) -> list[dict[str, float]]:
+    record, posterior = record_of(trace), group(trace, "posterior")
+    draws = pd.DataFrame({name: posterior[name].to_numpy().ravel() for name in record.priors})
+    modes = group(trace, "sample_stats")["mode"].to_numpy().ravel()
+    if count:
         # In order of mode, so that each mode gets its share of the picks.
-        modes = group(source, "sample_stats")["mode"].to_numpy().ravel()
-        if count:
-            spread = ((np.arange(count) + 0.5) * len(draws) / count).astype(int)
-            picked = [
-                row for _, row in draws.iloc[np.argsort(modes, kind="stable")[spread]].iterrows()
-            ]
-        else:
-            # Medians over several modes can lie in none of them.
-            picked = [draws[modes == np.bincount(modes).argmax()].median()]
-        sets = [record.fixed | {str(name): float(x) for name, x in row.items()} for row in picked]
-    data = own_data(source)
-    return [resolve([Layer("", each), Layer("", changes)], data, "").values for each in sets]
-
-
-def own_data(source: Study | Trace) -> pd.DataFrame:
-    if isinstance(source, Study):
-        return source.data
-    record_of(source)
-    return observed_data(source)
+        spread = ((np.arange(count) + 0.5) * len(draws) / count).astype(int)
+        picked = [row for _, row in draws.iloc[np.argsort(modes, kind="stable")[spread]].iterrows()]
+    else:
+        # Medians over several modes can lie in none of them.
+        picked = [draws[modes == np.bincount(modes).argmax()].median()]
+    return [record.fixed | {str(name): float(x) for name, x in row.items()} for row in picked]
 
 
 def data_for(
-    source: Study | Trace,
-    data: reading.Source | Sequence[reading.Source] | None,
-    chosen: DataSection,
+    study: Study, data: reading.Source | Sequence[reading.Source] | None, chosen: DataSection
 ) -> pd.DataFrame:
-    """The source's series, from other data or for other dates."""
-    own = own_data(source)
+    """The study's series, from other data or for other dates."""
+    own = study.data
+    if study.own and data is None:
+        ends = chosen.start, chosen.end
+        return series.window(own, study.own.covariates, *ends, chosen.missing or [])
     chosen = chosen.model_copy(update={"columns": list(own)})
+    if study.own and data is not None:
+        return own_study.read_data(study.own, reading.listed(data), chosen)
     if data is not None:
         return read_sample(reading.listed(data), chosen)
     # A start after the source's own last month can only mean to go on to the end.

@@ -1,17 +1,44 @@
 """A study: a model, its data, its priors and a value for every parameter."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import pandas as pd
 
+from pmcmc.data.calendars import label
+from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
+from pmcmc.economics.long_run_risks.model import LongRunRisks
 from pmcmc.priors.families import Prior
+from pmcmc.state_space.model import Model, covariate_names
 from pmcmc.studies.files import Published
+from pmcmc.studies.own_model import OwnModel
+
+
+class Blueprint(NamedTuple):
+    """How values and a table with these columns make a model. With no class, it is the economy."""
+
+    cls: type[Model] | None
+    columns: tuple[str, ...]
+
+    def build(self, values: Mapping[str, Any], data: Any) -> tuple[Any, Any]:
+        """The model, and its observations."""
+        if self.cls is None:
+            economy = BoundedLongRunRisks if "bound" in values else LongRunRisks
+            return economy(values, self.columns), data
+        names = covariate_names(self.cls)
+        observed = len(self.columns) - len(names)
+        covariates = {name: data[:, self.columns.index(name)] for name in names}
+        return self.cls(
+            **{name: jnp.asarray(x, float) for name, x in values.items()}, **covariates
+        ), data[:, :observed]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:
-    """Made by `pmcmc.load`. `data` has a row a month, in percent a year. `sample` estimates the
-    parameters in `priors` and fixes the others at their `values`."""
+    """Made by `pmcmc.load`. `data` has a row a period, with any covariates last. `sample`
+    estimates the parameters in `priors` and fixes the others at their `values`."""
 
     name: str
     title: str
@@ -22,6 +49,16 @@ class Study:
     published: Published | None
     # The parameters whose values are means of the data.
     sample_means: tuple[str, ...]
+    own: OwnModel | None = None
+    is_thread_safe: bool = True
+
+    @property
+    def blueprint(self) -> Blueprint:
+        return Blueprint(self.own.cls if self.own else None, tuple(self.data))
+
+    @property
+    def observed(self) -> list[str]:
+        return [name for name in self.data if not (self.own and name in self.own.covariates)]
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -29,11 +66,13 @@ class Study:
 
     @property
     def is_bounded(self) -> bool:
-        return "bound" in self.values
+        return not self.own and "bound" in self.values
 
     @property
     def period(self) -> str:
-        return f"{self.data.index[0]} to {self.data.index[-1]} ({len(self.data)} months)"
+        first, last = map(label, self.data.index[[0, -1]])
+        unit = ("period" if self.own else "month") + "s" * (len(self.data) > 1)
+        return f"{first} to {last} ({len(self.data)} {unit})"
 
     def __repr__(self) -> str:
         lines = [self.title, f"data: {self.period}: {', '.join(self.data)}"]

@@ -1,18 +1,20 @@
-"""From a sampler's result to ArviZ's object."""
+"""From a sampler's result to ArviZ's object, and from that back to the data."""
 
-import dataclasses
 import platform
 from importlib import metadata
+from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pmcmc.arviz_bridge import Trace, from_groups
+from pmcmc.arviz_bridge import Trace, from_groups, group
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers.driver import Result, Settings
-from pmcmc.studies.prior_files import as_entry
-from pmcmc.studies.record import ATTRIBUTE, Record
+from pmcmc.samplers.settings import Result
+from pmcmc.studies.identity import Identity
+from pmcmc.studies.planning import Plan
+from pmcmc.studies.record import ATTRIBUTE, Record, record_of
 from pmcmc.studies.study import Study
 
 _PRIOR_DRAWS = 4000
@@ -20,14 +22,34 @@ _PACKAGES = ("pmcmc", "jax", "jaxlib", "blackjax", "numpyro", "cmaes", "numpy", 
 
 
 def build_trace(
-    study: Study, settings: Settings, result: Result, is_preview: bool, seconds: float
+    study: Study, identity: Identity, plan: Plan, result: Result, devices: list[Any], seconds: float
 ) -> Trace:
-    space, steps = ParameterSpace(study.priors), result.steps
-    parameters, log_prior = jax.jit(
-        lambda points: (space.constrain(points), jax.vmap(jax.vmap(space.log_density))(points))
-    )(steps.position)
-    record = _record(study, settings, result, is_preview, seconds)
-    posterior = _by_draw({name: parameters[name] for name in study.priors})
+    space, steps, settings = ParameterSpace(study.priors), result.steps, plan.settings
+    parameters, log_prior = jax.jit(lambda x: (space.constrain(x), space.log_density(x)))(
+        steps.position
+    )
+    record = Record(
+        name=study.name,
+        title=study.title,
+        identity=identity,
+        source=study.own.source if study.own else None,
+        covariates=study.own.covariates if study.own else [],
+        period=study.period,
+        settings=plan.options,
+        is_preview=plan.is_preview,
+        seeds=[settings.seed],
+        prior_percentiles={n: tuple(p.quantile([0.05, 0.95])) for n, p in study.priors.items()},
+        published=study.published,
+        particles=result.particles,
+        noise=result.noise,
+        mode_mass=result.mode_mass.tolist(),
+        mode_climbs=result.mode_climbs.tolist(),
+        log_evidence=list(result.log_evidence),
+        devices=[str(devices[chain % len(devices)]) for chain in range(settings.chains)],
+        seconds=seconds,
+        versions=versions(),
+    )
+    posterior = by_draw({name: parameters[name] for name in study.priors})
     posterior.attrs = {
         "inference_library": "pmcmc",
         "inference_library_version": record.versions["pmcmc"],
@@ -35,52 +57,57 @@ def build_trace(
     }
     statistics = {
         "lp": steps.log_density,
-        "log_likelihood_estimate": steps.log_density - log_prior,
         "accepted": steps.accepted,
         "acceptance_rate": steps.acceptance_rate,
         "jump": result.is_jump,
         "impossible": np.isneginf(steps.candidate_log_density),
         "mode": result.mode + 1,
     }
+    if settings.sampler != "gibbs":  # Its density is that of the data and a path together.
+        statistics["log_likelihood_estimate"] = steps.log_density - log_prior
+    if settings.sampler == "nuts":
+        statistics["diverging"] = steps.diverging
     prior = space.draw(np.random.default_rng(settings.seed), _PRIOR_DRAWS)
-    dates = study.data.index.asi8.astype("datetime64[M]").astype("datetime64[s]")  # type: ignore[attr-defined]
-    observed = {
-        column: ("date", values.to_numpy(), {"units": "percent a year"})
-        for column, values in study.data.items()
-    }
     groups = {
         "posterior": posterior,
-        "sample_stats": _by_draw(statistics),
-        "prior": _by_draw({name: draws[None] for name, draws in prior.items()}),
-        "observed_data": xr.Dataset(observed, {"date": dates}),
+        "sample_stats": by_draw(statistics),
+        "prior": by_draw({name: draws[None] for name, draws in prior.items()}),
     }
-    return from_groups(groups | ({"constant_data": xr.Dataset(study.fixed)} if study.fixed else {}))
+    return from_groups(groups | data_groups(study))
 
 
-def _by_draw(variables: dict) -> xr.Dataset:
+def by_draw(variables: dict) -> xr.Dataset:
     dataset = xr.Dataset({name: (("chain", "draw"), np.array(x)) for name, x in variables.items()})
     return dataset.assign_coords({name: np.arange(size) for name, size in dataset.sizes.items()})
 
 
-def _record(
-    study: Study, settings: Settings, result: Result, is_preview: bool, seconds: float
-) -> Record:
-    versions = {package: metadata.version(package) for package in _PACKAGES}
-    return Record(
-        name=study.name,
-        title=study.title,
-        model=study.model,
-        period=study.period,
-        settings=dataclasses.asdict(settings),
-        is_preview=is_preview,
-        priors={name: as_entry(prior) for name, prior in study.priors.items()},
-        prior_percentiles={n: tuple(p.quantile([0.05, 0.95])) for n, p in study.priors.items()},
-        fixed=study.fixed,
-        published=study.published,
-        particles=result.particles,
-        noise=result.noise,
-        mode_mass=result.mode_mass.tolist(),
-        mode_climbs=result.mode_climbs.tolist(),
-        seconds=seconds,
-        versions=versions | {"python": platform.python_version()},
+def versions() -> dict[str, str]:
+    found = {package: metadata.version(package) for package in _PACKAGES}
+    return found | {"python": platform.python_version()}
+
+
+def data_groups(study: Study) -> dict[str, xr.Dataset]:
+    index, time = study.data.index, str(study.data.index.name)
+    labels, about = index.to_numpy(), {}
+    if isinstance(index, pd.PeriodIndex):
+        # By way of NumPy, whose dates reach further than nanoseconds do.
+        labels = index.asfreq("M", "start").asi8.astype("datetime64[M]").astype("datetime64[s]")
+        about = {"frequency": index.freqstr[0]}
+    units = {} if study.own else {"units": "percent a year"}
+    series = {column: (time, x.to_numpy(), units) for column, x in study.data.items()}
+    whole = xr.Dataset(series, {time: (time, labels, about)})
+    constants = (
+        whole.drop_vars(study.observed) if len(whole) > len(study.observed) else xr.Dataset()
     )
+    found = {"observed_data": whole[study.observed], "constant_data": constants.assign(study.fixed)}
+    return {name: dataset for name, dataset in found.items() if dataset}
+
+
+def data_of(trace: Trace) -> pd.DataFrame:
+    """The observed columns and then the covariates."""
+    observed = group(trace, "observed_data")
+    data = observed.to_dataframe()
+    for name in record_of(trace).covariates:
+        data[name] = group(trace, "constant_data")[name].to_numpy()
+    frequency = observed[data.index.name].attrs.get("frequency")
+    return data.set_axis(pd.DatetimeIndex(data.index).to_period(frequency)) if frequency else data

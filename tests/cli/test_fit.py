@@ -3,16 +3,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from oracles import POINT_B
 
 import pmcmc
-from pmcmc.studies import run_folder
 
 FREE = ["sigma_c", "vol_c"]
 FIXED = {name: value for name, value in POINT_B.items() if name not in FREE}
 STORED_RUNS = sorted((Path(__file__).parent / "stored_runs").iterdir())
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")
@@ -66,20 +70,19 @@ def test_the_folder_holds_the_same_study(fitted):
 def test_a_run_is_never_overwritten_unasked(fitted, run_command, tmp_path):
     folder = shutil.copytree(fitted[0], tmp_path / "run")
     (folder / "notes.txt").write_text("mine")
-    before = {path: path.read_bytes() for path in folder.iterdir()}
+    before = contents(folder)
     code, _, err = run_command("fit", "branger", "--out", folder)
     assert code == 2
     assert "already holds a run" in err
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    assert contents(folder) == before
     assert run_command("fit", "branger", "--out", tmp_path, "--overwrite")[0] == 2
-    assert run_folder.free_name(folder).name == "run-2"
     pmcmc.save_run(pmcmc.open_run(folder), folder, overwrite=True)
-    assert set(folder.iterdir()) == set(before)
+    assert set(contents(folder)) == set(before)
 
 
 def test_a_failed_write_leaves_the_earlier_run_whole(fitted, tmp_path, monkeypatch):
     folder = shutil.copytree(fitted[0], tmp_path / "run")
-    before = {path: path.read_bytes() for path in folder.iterdir()}
+    before = contents(folder)
 
     def fill_the_disk(trace, path):
         path.write_bytes(b"half")
@@ -88,7 +91,7 @@ def test_a_failed_write_leaves_the_earlier_run_whole(fitted, tmp_path, monkeypat
     monkeypatch.setattr("pmcmc.arviz_bridge.write", fill_the_disk)
     with pytest.raises(pmcmc.InputError, match="No space left"):
         pmcmc.save_run(pmcmc.open_run(folder), folder, overwrite=True)
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    assert contents(folder) == before
 
 
 def test_a_damaged_trace_is_named(run_command, tmp_path):
@@ -104,3 +107,13 @@ def test_runs_stored_in_every_released_format_still_open(folder):
     table = pmcmc.table(pmcmc.open_run(folder))
     pd.testing.assert_series_equal(table["median"], expected["median"])
     assert list(pmcmc.load(folder / "study.toml").priors) == list(expected.index)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("folder", [run for run in STORED_RUNS if (run / "checkpoint").exists()])
+def test_checkpoints_stored_in_every_released_format_still_resume(folder, tmp_path):
+    before, copy = pmcmc.open_run(folder).posterior, shutil.copytree(folder, tmp_path / "run")
+    after = pmcmc.sample(copy / "study.toml", out=copy, resume=True, draws=80, progress=False)
+    for name, draws in before.data_vars.items():
+        np.testing.assert_allclose(after.posterior[name][:, :50], draws, rtol=1e-12)
+        assert np.ptp(after.posterior[name][:, 50:].to_numpy()) > 0

@@ -40,7 +40,9 @@ def gap_to_reference(values, x, nu, **columns):
 
 @pytest.mark.parametrize("name", [*ECONOMIES, "branger-zlb"])
 @settings(max_examples=8)
-@given(rate=st.floats(-12, 6), tilt=st.floats(-4, 4), nu=st.floats(0.05, 30), bound=st.floats(-1, 1))
+@given(
+    rate=st.floats(-12, 6), tilt=st.floats(-4, 4), nu=st.floats(0.05, 30), bound=st.floats(-1, 1)
+)
 def test_the_table_is_within_a_quarter_of_a_basis_point_of_fourier_inversion(
     name, rate, tilt, nu, bound
 ):

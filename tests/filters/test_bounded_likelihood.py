@@ -8,7 +8,7 @@ from oracles import TABLE_1, appendix_b_log_likelihoods, log_mean, variance_path
 import pmcmc
 from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.studies.likelihood import estimator
+from pmcmc.studies.likelihood import choose, estimator
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -22,8 +22,11 @@ def keys(count):
 
 @functools.cache
 def repeated(filter, particles):
-    estimate = estimator(pmcmc.load("branger-zlb", **SHORT), filter)
-    return jax.jit(lambda keys, v: jax.lax.map(lambda key: estimate(key, v, particles)[0], keys))
+    study = pmcmc.load("branger-zlb", **SHORT)
+    run = functools.partial(estimator(study, choose(study, filter)), data=study.data.to_numpy())
+    return jax.jit(
+        lambda keys, v: jax.lax.map(lambda key: run(key, v, particles=particles)[0], keys)
+    )
 
 
 def both_filters(bound):
@@ -52,7 +55,8 @@ def test_with_the_bound_binding_the_two_filters_agree():
 @pytest.fixture(scope="module")
 def us():
     study = pmcmc.load("branger-zlb")
-    compiled = jax.jit(lambda key, values: estimator(study)(key, values, 128).log_likelihood)
+    run, data = estimator(study, choose(study)), study.data.to_numpy()
+    compiled = jax.jit(lambda key, values: run(key, values, data, 128).log_likelihood)
     return study, lambda key, changes: float(compiled(key, study.values | changes))
 
 

@@ -14,7 +14,7 @@ from oracles import (
 import pmcmc
 from pmcmc.economics.long_run_risks.model import LongRunRisks
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.studies.likelihood import estimator
+from pmcmc.studies.likelihood import choose, estimator
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -30,7 +30,8 @@ def yields_of(study):
 @pytest.fixture(scope="module")
 def us():
     study = pmcmc.load("branger")
-    return study, jax.jit(lambda key, values: estimator(study)(key, values, 128)[0])
+    run, data = estimator(study, choose(study)), study.data.to_numpy()
+    return study, jax.jit(lambda key, values: run(key, values, data, 128)[0])
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,7 @@ def test_the_estimate_is_unbiased_against_averaging_over_variance_paths(values, 
     brute, brute_error = log_mean(
         appendix_b_log_likelihoods(study.values, yields_of(study), study.data, paths)
     )
-    run = jax.vmap(lambda key: estimator(study, proposal=proposal)(key, {}, 8)[0])
+    estimate = estimator(study, choose(study, proposal=proposal))
+    run = jax.vmap(lambda key: estimate(key, {}, study.data.to_numpy(), 8)[0])
     centre, error = log_mean(jax.jit(run)(keys(30_000)))
     assert abs(centre - brute) < 4 * np.hypot(error, brute_error) < 0.08

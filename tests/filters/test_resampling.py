@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pmcmc.filters.resampling import lattice_points, random_lattices, systematic
+from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices, systematic
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -28,3 +28,20 @@ def test_lattice_points_fill_every_stratum_and_are_each_uniform():
     points = np.asarray(lattice_points(lattices, np.arange(12)))
     assert np.all(np.sort(np.floor(12 * points), axis=1) == np.arange(12))
     assert min(stats.kstest(column, "uniform").pvalue for column in points.T) > 0.001 / 12
+
+
+@pytest.mark.parametrize("scheme", ["stratified", "residual", "multinomial"])
+def test_every_scheme_gives_each_particle_its_share_on_average(scheme):
+    rule = Resampling(scheme)
+    keys = rule.randomness(jax.random.key(0), 4000)
+    resample = jax.jit(jax.vmap(rule.ancestors, (0, None)))
+
+    @given(st.lists(st.just(0.0) | st.floats(1e-12, 1), min_size=9, max_size=9).filter(any))
+    def check(weights):
+        share = 9 * np.array(weights) / sum(weights)
+        counts = (np.asarray(resample(keys, np.array(weights)))[..., None] == np.arange(9)).sum(1)
+        assert np.all(np.abs(counts.mean(axis=0) - share) <= 5 * np.sqrt(share / 4000) + 1e-3)
+        assert not counts[:, share == 0].any()
+        assert scheme != "residual" or np.all(counts >= np.floor(share - 1e-9))
+
+    check()

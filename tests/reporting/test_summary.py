@@ -6,15 +6,26 @@ import pandas as pd
 import pytest
 
 import pmcmc
-from pmcmc.samplers.driver import Result, Settings
+from pmcmc.filters.choice import Choice
 from pmcmc.samplers.kernel import Step
+from pmcmc.samplers.settings import Result, Settings
+from pmcmc.studies.identity import identity_of
+from pmcmc.studies.planning import Plan
 from pmcmc.studies.trace import build_trace
 
 CHAINS, DRAWS = 4, 2000
 
 
 def made_up(
-    modes, title="Made up", mass=(0.7, 0.3), climbs=(9, 9), noise=0.5, preview=False, moves=True
+    modes,
+    title="Made up",
+    mass=(0.7, 0.3),
+    climbs=(9, 9),
+    noise=0.5,
+    preview=False,
+    moves=True,
+    stay=0,
+    filter="rao-blackwell",
 ):
     """Independent draws: log(psi) is Normal(0, 0.1) in mode 1 and Normal(-1, 0.1) in 2."""
     study = pmcmc.load("branger")
@@ -22,10 +33,11 @@ def made_up(
     position = 0.1 * moves * np.random.default_rng(0).normal(size=(*modes.shape, 12))
     position[..., 2] -= modes
     zeros = np.zeros(modes.shape)
-    steps = Step(position, zeros, zeros == 0, zeros + 1, zeros)
+    steps = Step(position, zeros, zeros + np.arange(zeros.shape[1]) >= stay, zeros + 1, zeros)
     result = Result(steps, zeros == 0, modes, np.array(mass), np.array(climbs), 64, noise)
     with jax.enable_x64(True):
-        return build_trace(study, Settings(), result, preview, 1.0)
+        plan = Plan(Settings(), Choice(filter), preview)
+        return build_trace(study, identity_of(study), plan, result, ["cpu"], 1.0)
 
 
 MIXED = (np.random.default_rng(1).random((CHAINS, DRAWS)) < 0.3).astype(int)
@@ -82,6 +94,8 @@ def test_a_sound_run_has_no_problems(trace):
         ({"modes": MIXED, "climbs": (1, 9)}, "may have been missed"),
         ({"modes": MIXED, "noise": 3.0}, "--particles 576"),
         ({"modes": MIXED, "preview": True}, "PREVIEW"),
+        ({"modes": MIXED, "stay": 150}, "stayed at one point for 150 of its 2,000 draws"),
+        ({"modes": MIXED, "filter": "extended"}, "APPROXIMATE"),
     ],
 )
 def test_a_doubtful_run_says_so_in_words(settings, words):

@@ -84,7 +84,9 @@ def test_a_collapse_is_named_by_month():
 
 def test_a_run_is_filtered_over_its_posterior_and_beyond_its_sample():
     run = pmcmc.open_run(STORED_RUN)
-    sets = pd.DataFrame(revisiting.parameter_sets(run, {"bound": 0.0}, 40))
+    sets = pd.DataFrame(
+        revisiting.parameter_sets(run, revisiting.study_of(run), {"bound": 0.0}, 40)
+    )
     for name, row in pmcmc.table(run).iterrows():
         assert row.posterior_5 < sets[name].median() < row.posterior_95
     found = pmcmc.states(

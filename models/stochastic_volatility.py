@@ -1,0 +1,24 @@
+import jax.numpy as jnp
+from numpyro.distributions import Normal
+
+import pmcmc
+
+
+class StochasticVolatility(pmcmc.StateSpaceModel):
+    """Returns whose log variance follows an AR(1)."""
+
+    mean: float
+    persistence: float
+    shock: float
+
+    observed = "returns"
+    state_names = "log_variance"
+
+    def initial(self) -> Normal:
+        return Normal(self.mean, self.shock / jnp.sqrt(1 - self.persistence**2))
+
+    def transition(self, log_variance: float) -> Normal:
+        return Normal(self.mean + self.persistence * (log_variance - self.mean), self.shock)
+
+    def observation(self, log_variance: float) -> Normal:
+        return Normal(0, jnp.exp(log_variance / 2))

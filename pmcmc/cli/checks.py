@@ -1,0 +1,92 @@
+"""Commands that check a model, a run or the sampler."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import pmcmc
+from pmcmc.cli import options, output
+
+
+def check(
+    source: options.RunOrStudy,
+    seed: options.Seed = 0,
+    format: Annotated[
+        Literal["text", "csv"], typer.Option(help="CSV has every period's score.")
+    ] = "text",
+) -> None:
+    """Print the one-step predictive log scores, and the number of particles to use."""
+    is_run = options.is_run(source)
+    origin = options.open_with_model(Path(source)) if is_run else pmcmc.load(source)
+    scores = pmcmc.scores(origin, seed=seed)
+    if format == "csv":
+        print(scores.to_csv(lineterminator="\n"), end="")
+        return
+    for problem in pmcmc.problems(origin) if is_run else ():
+        print(f"{problem}\n")
+    found = scores["log_score"].dropna()
+    print(f"Log score: {found.sum():.2f} over {len(found):,} periods. The worst:\n")
+    print(scores.nsmallest(5, "log_score").to_string(float_format="{:.2f}".format), flush=True)
+    needed = pmcmc.particles_needed(origin, seed=seed)
+    advice = f"{needed['particles']:,}, for a log-likelihood sd of {needed['sd']:.2f}"
+    print(f"\nParticles: {advice if needed['particles'] else 'none, since the filter is exact'}.")
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(help="A run folder.")],
+    second: Annotated[Path, typer.Argument(help="Another, on the same data.")],
+    draws: Annotated[int, typer.Option(help="Filter runs for each.")] = 4000,
+    seed: options.Seed = 0,
+    format: Annotated[Literal["text", "json"], typer.Option()] = "text",
+) -> None:
+    """Print the log Bayes factor of the first run's model against the second's."""
+    found = pmcmc.bayes_factor(
+        *map(options.open_with_model, (first, second)), draws=draws, seed=seed
+    )
+    value, error = found.values()
+    words = f"Log Bayes factor: {value:.3f} (standard error {error:.3f}), "
+    words += f"in favour of {first if value > 0 else second}."
+    print(json.dumps(found) if format == "json" else words)
+
+
+def calibrate(
+    study: options.StudyName,
+    data: options.Data = None,
+    priors: options.Priors = None,
+    start: options.Start = None,
+    end: options.End = None,
+    set_: options.Set = None,
+    replications: Annotated[int, typer.Option(help="Simulated data sets to fit.")] = 100,
+    draws: Annotated[int, typer.Option(help="For each of a fit's two chains.")] = 1000,
+    tune: Annotated[int, typer.Option(help="Warm-up evaluations for each chain.")] = 300,
+    particles: options.Particles = None,
+    sampler: options.SamplerName = None,
+    filter: options.FilterName = None,
+    seed: options.Seed = 0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Save the rank plots: .png, .pdf or .svg.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Test the sampler on data simulated from the prior. The exit code is 1 if it fails."""
+    output.require_free_figure(plot, overwrite)
+    found = pmcmc.calibrate(
+        options.load(study, set_, data=data, priors=priors, start=start, end=end),
+        replications=replications,
+        draws=draws,
+        tune=tune,
+        particles=particles,
+        sampler=sampler or "pmmh",
+        filter=filter,
+        seed=seed,
+    )
+    print(
+        found.table.to_string(
+            formatters={"p_value": "{:.4f}".format, "median_ess": "{:.0f}".format}
+        )
+    )
+    if plot:
+        found.plot().savefig(plot, dpi=150)
+    raise typer.Exit(int(not found.table["passed"].all()))

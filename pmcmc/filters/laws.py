@@ -1,0 +1,116 @@
+"""Drawing from a model's distributions for many particles at once, and scoring data under them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import distributions
+from numpyro.distributions import Distribution, LogNormal, MultivariateNormal, Normal
+
+from pmcmc.errors import InputError
+from pmcmc.filters import beliefs
+from pmcmc.filters.readings import read
+from pmcmc.state_space.linear import Observation
+from pmcmc.state_space.nonlinear import StateSpaceModel, defines
+
+_WRAPPERS = (distributions.Independent, distributions.ExpandedDistribution)
+
+
+def first_of(states: Any) -> Any:
+    return jax.tree.map(lambda values: values[0], states)
+
+
+def is_normal_driven(law: Any) -> bool:
+    """Whether a draw is a smooth function of standard Normals, one for each element."""
+    return type(bare(law)) in (Normal, LogNormal, MultivariateNormal, distributions.Delta)
+
+
+def draw_each(law_at: Callable[[Any], Any], states: Any, source: Array) -> Any:
+    """A draw for each particle, from a key or from given standard Normals."""
+    example, size = law_at(first_of(states)), len(jax.tree.leaves(states)[0])
+    if not is_normal_driven(example):
+        keys = jax.random.split(source, size)
+        return jax.vmap(lambda key, state: law_at(state).sample(key))(keys, states)
+    # One long draw is several times quicker than a key for each particle.
+    if jnp.issubdtype(source.dtype, jax.dtypes.prng_key):
+        source = jax.random.normal(source, (size, *example.shape()))
+    return jax.vmap(lambda z, state: _from_normals(bare(law_at(state)), z))(source, states)
+
+
+def _from_normals(law: Any, normals: Array) -> Array:
+    if type(law) is distributions.Delta:
+        return law.v + jnp.zeros_like(normals)
+    if type(law) is MultivariateNormal:
+        return law.loc + jnp.sum(law.scale_tril * normals[..., None, :], axis=-1)
+    # A negative scale would otherwise pass for its absolute value.
+    value = law.loc + jnp.where(law.scale < 0, jnp.nan, law.scale) * normals
+    return jnp.exp(value) if type(law) is LogNormal else value
+
+
+def bare(law: Any) -> Any:
+    return bare(law.base_dist) if isinstance(law, _WRAPPERS) else law
+
+
+def state_log_density(law: Distribution, state: Array) -> Array:
+    if type(bare(law)) is MultivariateNormal and not law.batch_shape:
+        return log_density(law, state)
+    return jnp.sum(_within_support(law, state))
+
+
+def fit(model: StateSpaceModel, state: Any, values: Array) -> Array:
+    """The log density of a period's data, which is 0 if they are all missing."""
+    if not defines(model, "log_density"):
+        return log_density(model.observation(state), values)
+    found = jnp.sum(model.log_density(state, as_given(values)))
+    return jnp.where(jnp.isnan(values).all(), 0.0, found)
+
+
+def as_given(values: Array) -> Array:
+    """A model with one series gets a number, and not a vector of one."""
+    return values[0] if len(values) == 1 else values
+
+
+def log_density(law: Distribution, values: Array) -> Array:
+    """Of the values that are present."""
+    require_series(law, values.size)
+    shape, law = law.shape(), bare(law)
+    values = values.reshape(shape)
+    if isinstance(law, MultivariateNormal) and values.ndim == 1:
+        readings = read(Observation(None, law.covariance_matrix, law.loc), values, 0, 0)
+        return beliefs.condition(beliefs.certain([]), readings.each, [])[1] + readings.log_constant
+    missing = jnp.isnan(values)
+    found = _within_support(law, jnp.where(missing, law.support.feasible_like(values), values))
+    events = tuple(range(-len(law.event_shape), 0))
+    found = jnp.where(missing.any(axis=events), jnp.nan, found)
+    return jnp.sum(jnp.where(missing.all(axis=events), 0.0, found))
+
+
+def _within_support(law: Distribution, values: Array) -> Array:
+    inside = law.support(values)
+    if law.support.is_discrete:
+        values = values.astype(int)
+    return jnp.where(inside, law.log_prob(values), -jnp.inf)
+
+
+def require_series(law: Distribution, series: int) -> None:
+    if np.prod(law.shape()) != series:
+        raise InputError(
+            f"The model observes {int(np.prod(law.shape()))} series, but the data have {series}. "
+            "Give one row a period and one column a series."
+        )
+
+
+def require_skippable(law: Distribution, observations: Any) -> None:
+    """Only a Normal's margins are known, so only it can lose some series and keep the rest."""
+    law = bare(law)
+    is_joint = law.event_shape and not isinstance(law, MultivariateNormal)
+    if is_joint and not isinstance(observations, jax.core.Tracer):
+        missing = np.isnan(observations).reshape(-1, int(np.prod(law.event_shape)))
+        if (missing.any(axis=1) != missing.all(axis=1)).any():
+            raise InputError(
+                f"Some periods lack only some series, which cannot be skipped in a "
+                f"{type(law).__name__}. Mark those periods as missing whole."
+            )

@@ -1,0 +1,166 @@
+"""Particle filters for any model: one loop, with the bootstrap and guided filters as cases of the
+auxiliary one."""
+
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from pmcmc.errors import InputError
+from pmcmc.filters import laws, population
+from pmcmc.filters.estimate import Estimate, as_table, estimate_for
+from pmcmc.filters.general_form import in_general_form
+from pmcmc.filters.population import Particles
+from pmcmc.filters.resampling import THRESHOLD, Resampling
+from pmcmc.names import Scheme
+from pmcmc.state_space.model import Model
+from pmcmc.state_space.nonlinear import StateSpaceModel, defines
+
+Kind = Literal["bootstrap", "guided", "auxiliary"]
+NEEDS = {"guided": "proposal", "auxiliary": "forecast"}
+
+
+class Noise(NamedTuple):
+    """All of a filter's randomness. `initial` and each period's `moves` are keys or Normals."""
+
+    initial: Array
+    moves: Array
+    resampling: Array
+
+
+def bootstrap_filter(
+    key: Array,
+    model: Model,
+    observations: ArrayLike,
+    particles: int = 1000,
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
+) -> Estimate:
+    """An unbiased estimate of any model's likelihood (Gordon, Salmond and Smith 1993).
+
+    Particles move blind, so precise data need very many. NaN marks a missing value. Under `jit`,
+    all but the first three arguments are static.
+    """
+    rule = Resampling(resampling, ess_threshold)
+    return from_key(key, model, observations, particles, "bootstrap", rule).estimate
+
+
+def guided_filter(
+    key: Array,
+    model: StateSpaceModel,
+    observations: ArrayLike,
+    particles: int = 1000,
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
+) -> Estimate:
+    """As `bootstrap_filter`, but particles move by the model's `proposal` when all data are in."""
+    rule = Resampling(resampling, ess_threshold)
+    return from_key(key, model, observations, particles, "guided", rule).estimate
+
+
+def auxiliary_filter(
+    key: Array,
+    model: StateSpaceModel,
+    observations: ArrayLike,
+    particles: int = 1000,
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
+) -> Estimate:
+    """As `bootstrap_filter`, but resampling favours particles whose `forecast` fits the next data
+    (Pitt and Shephard 1999). They move by the model's `proposal` if it has one."""
+    rule = Resampling(resampling, ess_threshold)
+    return from_key(key, model, observations, particles, "auxiliary", rule).estimate
+
+
+def from_key(
+    key: Array,
+    model: Model,
+    observations: ArrayLike,
+    particles: int,
+    kind: Kind,
+    rule: Resampling,
+    keep: population.Keep | None = None,
+) -> population.Outcome:
+    table, general = as_table(model, observations), in_general_form(model)
+    first, moves, resampling = jax.random.split(key, 3)
+    noise = Noise(
+        first, jax.random.split(moves, len(table)), rule.randomness(resampling, len(table))
+    )
+    if not defines(general, "log_density"):
+        state = laws.first_of(first_states(general, first, 1))
+        laws.require_skippable(general.in_period(0).observation(state), observations)
+    return run(noise, general, table, particles, kind, rule, keep)
+
+
+def first_states(model: StateSpaceModel, source: Array, particles: int) -> Any:
+    """In the type that the transition returns, since a loop's types cannot change."""
+    model = model.in_period(0)
+    states = laws.draw_each(lambda _: model.initial(), jnp.zeros(particles), source)
+    later = jax.eval_shape(lambda: laws.draw_each(model.transition, states, jax.random.key(0)))
+    return jax.tree.map(lambda x, like: x.astype(like.dtype), states, later)
+
+
+def run(
+    noise: Noise,
+    model: StateSpaceModel,
+    table: Array,
+    particles: int,
+    kind: Kind,
+    rule: Resampling,
+    keep: population.Keep | None = None,
+    in_order: bool = False,
+) -> population.Outcome:
+    """`in_order` sorts the particles, so that similar noise gives a similar estimate."""
+    if kind in NEEDS and not defines(model, NEEDS[kind]):
+        raise InputError(
+            f"The {kind} filter needs a model with the method {NEEDS[kind]}. "
+            "Add one, or use the bootstrap filter."
+        )
+    is_guided, last = kind != "bootstrap" and defines(model, "proposal"), len(table) - 1
+
+    def weighed(states: Any, log_weight: Array, following: Array | int) -> Particles:
+        promise = jnp.zeros(particles)
+        if kind == "auxiliary":
+            row = jnp.minimum(following, last)
+            forecast = model.in_period(row).forecast
+            promise = jax.vmap(lambda state: laws.log_density(forecast(state), table[row]))(states)
+            promise = jnp.where(following > last, 0.0, promise)
+        return Particles(states, log_weight, promise)
+
+    def move(states: Any, period: tuple[Array, Array, Array]) -> Particles:
+        index, values, source = period
+        now = model.in_period(index)
+
+        def blind() -> tuple[Any, Array]:
+            return laws.draw_each(now.transition, states, source), jnp.zeros(particles)
+
+        if is_guided:
+            moved, log_ratio = jax.lax.cond(
+                jnp.isnan(values).any(), blind, lambda: _guided(now, states, values, source)
+            )
+        else:
+            moved, log_ratio = blind()
+        fits = jax.vmap(lambda state: laws.fit(now, state, values))(moved)
+        return weighed(moved, log_ratio + fits, index + 1)
+
+    first = weighed(first_states(model, noise.initial, particles), jnp.zeros(particles), 0)
+    periods = (jnp.arange(len(table)), table, noise.moves)
+    outcome = population.run(rule, noise.resampling, first, move, periods, keep, in_order)
+    return outcome._replace(estimate=estimate_for(model, outcome.estimate))
+
+
+def _guided(model: StateSpaceModel, states: Any, values: Array, source: Array) -> tuple[Any, Array]:
+    def proposal(state: Any) -> Any:
+        return model.proposal(state, laws.as_given(values))
+
+    def log_ratio(state: Any, moved: Any) -> Array:
+        true, used = model.transition(state), proposal(state)
+        return laws.state_log_density(true, moved) - laws.state_log_density(used, moved)
+
+    moved = laws.draw_each(proposal, states, source)
+    return moved, jax.vmap(log_ratio)(states, moved)

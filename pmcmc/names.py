@@ -1,0 +1,18 @@
+"""The names that options take. They live apart so that `pmcmc --help` need not import JAX."""
+
+from typing import Literal
+
+Filter = Literal[
+    "kalman",
+    "rao-blackwell",
+    "linearised",
+    "auxiliary",
+    "guided",
+    "bootstrap",
+    "extended",
+    "iterated",
+]
+Proposal = Literal["twisted", "one-step", "blind"]
+Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
+Sampler = Literal["pmmh", "correlated", "delayed", "gibbs", "nuts", "smc"]
+Device = Literal["cpu", "gpu"]

@@ -1,0 +1,103 @@
+"""The correlated pseudo-marginal kernel (Deligiannidis, Doucet and Pitt 2018).
+
+The filter's standard Normals are part of the chain's state, and each step changes them a little.
+Most of the likelihood's noise then cancels in the Hastings ratio, so fewer particles will do.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.mcmc.random_walk import RWState
+from jax import Array
+from jax.scipy.special import ndtr
+
+from pmcmc.filters import particle
+from pmcmc.filters.estimate import finite_or_impossible
+from pmcmc.filters.particle import Noise
+from pmcmc.filters.resampling import Resampling
+from pmcmc.samplers import kernel
+from pmcmc.samplers.chains import Tuning
+from pmcmc.samplers.engine import Blocks
+from pmcmc.samplers.kernel import Plan, Step
+from pmcmc.samplers.learning import Learnt
+from pmcmc.samplers.metropolis import Metropolis
+from pmcmc.samplers.proposal import Proposal
+from pmcmc.samplers.target import Inside, Target, as_key, key_data
+from pmcmc.samplers.workers import Workers
+
+# The lowest that is good enough is used, since the Normals mix more slowly at each.
+_CORRELATIONS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
+_TOLERABLE_RATIO_NOISE = 1.2
+
+
+class Correlated(Metropolis):
+    least_settling = 1000
+
+    def __init__(
+        self, target: Target, inside: Inside, particles: int, learnt: Learnt, workers: Workers
+    ) -> None:
+        self._target, self._inside, self._typical = target, inside, learnt.typical
+        blocks = Blocks(target, ("correlated", particles), self._step, workers)
+        super().__init__(target, blocks, particles, learnt)
+        self.form = self.form[0], (self.form[1], Noise(*Noise._fields))  # type: ignore[arg-type]
+        self.form[0].update(correlation=0.0, noise=0.0)
+
+    def first_tuning(self, rng: np.random.Generator) -> Tuning:
+        def change(key: Array, point: Array, correlation: Array, data: Any) -> Array:
+            first, second = jax.random.split(as_key(key))
+            noise = self._fresh(first, point, data)
+            both = noise, _blended(noise, self._fresh(second, point, data), correlation)
+            pair = jax.tree.map(lambda *each: jnp.stack(each), *both)
+            return jnp.diff(jax.lax.map(lambda one: self._log_density(one, point, data), pair))
+
+        compiled = self._target.programs.jit(("change", self.particles), change)
+        for correlation in map(np.float64, _CORRELATIONS):
+            data, points = self._target.data, self._typical[:64]
+            changes = [compiled(key_data(rng), x, correlation, data) for x in points]
+            spread = np.clip(np.nan_to_num(np.array(changes)), -20, 20).std()
+            if spread <= _TOLERABLE_RATIO_NOISE:
+                break
+        # As the noise of one estimate that would disturb an ordinary chain as much.
+        return self.form[0] | {"correlation": correlation, "noise": spread / np.sqrt(2)}
+
+    def start(self, position: np.ndarray, rng: np.random.Generator) -> Any:
+        noise = self._fresh(as_key(key_data(rng)), jnp.asarray(position), self._target.data)
+        return super().start(position, rng), noise
+
+    def _given(self, proposal: Proposal, tuning: Tuning) -> Any:
+        return proposal, tuning["correlation"]
+
+    def _step(
+        self, data: Any, given: tuple[Proposal, Array], state: tuple[RWState, Noise], plan: Plan
+    ) -> tuple[Any, Step]:
+        (proposal, correlation), (current, noise), proposed = given, state, []
+
+        def log_density(key: Array, point: Array) -> Array:
+            proposed.append(_blended(noise, self._fresh(key, point, data), correlation))
+            return self._log_density(proposed[-1], point, data)
+
+        log_prior = self._target.space.log_density
+        current, step = kernel.step(log_density, log_prior, proposal, current, plan)
+        return (current, kernel.either(step.accepted, proposed[0], noise)), step
+
+    def _fresh(self, key: Array, point: Array, data: Any) -> Noise:
+        model, table = self._inside.model(self._target.space.constrain(point), data)
+        shape = self.particles, *model.in_period(0).initial().shape()
+        sizes = shape, (len(table), *shape), (len(table),)
+        return Noise(*map(jax.random.normal, jax.random.split(key, 3), sizes))
+
+    def _log_density(self, noise: Noise, point: Array, data: Any) -> Array:
+        model, table = self._inside.model(self._target.space.constrain(point), data)
+        noise, always = noise._replace(resampling=ndtr(noise.resampling)), Resampling(threshold=1)
+        found = particle.run(
+            noise, model, table, self.particles, self._inside.kind, always, in_order=True
+        )
+        log_prior = self._target.space.log_density(point)
+        return finite_or_impossible(found.estimate.log_likelihood + log_prior)
+
+
+def _blended(old: Noise, fresh: Noise, correlation: Array) -> Noise:
+    """A step that leaves the standard Normal invariant, and is reversible."""
+    return jax.tree.map(lambda a, b: correlation * a + jnp.sqrt(1 - correlation**2) * b, old, fresh)

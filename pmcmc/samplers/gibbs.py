@@ -1,0 +1,98 @@
+"""Particle Gibbs with ancestor sampling: a path given the parameters, then each parameter given
+the path, by BlackJAX's random walk."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.mcmc.random_walk import RWState, build_additive_step
+from jax import Array
+
+from pmcmc.filters.conditional import joint_log_density, next_path
+from pmcmc.filters.estimate import finite_or_impossible
+from pmcmc.samplers.chains import Taken, Tuning
+from pmcmc.samplers.engine import Blocks
+from pmcmc.samplers.kernel import Step
+from pmcmc.samplers.learning import Learnt
+from pmcmc.samplers.target import HostOrDevice, Inside, Target, as_key, key_data
+from pmcmc.samplers.workers import Workers
+from pmcmc.state_space.nonlinear import StateSpaceModel
+
+# A sweep over the parameters costs about as much as one particle.
+_SWEEPS = 6
+_ACCEPTANCE, _LEARNING_RATE = 0.44, 0.2
+
+
+class _State(NamedTuple):
+    position: HostOrDevice
+    path: HostOrDevice
+    log_steps: HostOrDevice
+
+
+class Gibbs:
+    least_settling = 200
+
+    def __init__(
+        self, target: Target, inside: Inside, particles: int, learnt: Learnt, workers: Workers
+    ) -> None:
+        self.particles, self._target, self._inside = particles, target, inside
+        self._blocks = Blocks(target, ("gibbs", particles), self._step, workers)
+        largest = learnt.mixture.scales[np.argmax(learnt.mixture.weights)]
+        self._log_steps = np.log(np.diag(largest)) / 2
+        self.form: tuple[Tuning, Any] = {"rounds_left": np.int64(3)}, _State(0, 0, 0)
+
+    def first_tuning(self, rng: np.random.Generator) -> Tuning:
+        return self.form[0]
+
+    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning:
+        """Step sizes adapt as the chain runs, for the first three rounds of burn-in alone."""
+        return {"rounds_left": np.int64(max(tuning["rounds_left"] - 1, 0))}
+
+    def start(self, position: np.ndarray, rng: np.random.Generator) -> _State:
+        def first_path(key: Array, point: Array, data: Any) -> Array:
+            particles = max(self.particles, self._target.fewest_particles)
+            return next_path(as_key(key), *self._model(point, data), particles, None)
+
+        compiled = self._target.programs.jit(("first path", self.particles), first_path)
+        return _State(
+            position, compiled(key_data(rng), position, self._target.data), self._log_steps
+        )
+
+    def advance(
+        self, tuning: Tuning, state: _State, count: int, rng: np.random.Generator
+    ) -> tuple[_State, Taken]:
+        rate = np.float64(_LEARNING_RATE * (tuning["rounds_left"] > 0))
+        state, steps = self._blocks.run(rate, state, key_data(rng, count))
+        return state, Taken(steps, np.zeros(count, bool))
+
+    def _model(self, point: Array, data: Any) -> tuple[StateSpaceModel, Array]:
+        return self._inside.model(self._target.space.constrain(point), data)
+
+    def _step(self, data: Any, rate: Array, state: _State, key: Array) -> tuple[_State, Step]:
+        path_key, walk_key = jax.random.split(as_key(key))
+        model, table = self._model(state.position, data)
+        path, size = (
+            next_path(path_key, model, table, self.particles, state.path),
+            len(state.position),
+        )
+
+        def log_density(point: Array) -> Array:
+            value = joint_log_density(*self._model(point, data), path)
+            return finite_or_impossible(value + self._target.space.log_density(point))
+
+        def update(walker: RWState, inputs: tuple[Array, Array]) -> tuple[RWState, Array]:
+            def stride(key: Array, _: Array) -> Array:
+                return inputs[1] * jax.random.normal(key)
+
+            walker, info = build_additive_step()(inputs[0], walker, log_density, stride)
+            return walker, info.acceptance_rate
+
+        strides = jnp.tile(jnp.diag(jnp.exp(state.log_steps)), (_SWEEPS, 1))
+        inputs = jax.random.split(walk_key, len(strides)), strides
+        first = RWState(state.position, log_density(state.position))
+        last, rates = jax.lax.scan(update, first, inputs)
+        log_steps = state.log_steps + rate * (rates.reshape(-1, size).mean(axis=0) - _ACCEPTANCE)
+        moved = jnp.any(last.position != state.position)
+        step = Step(last.position, last.logdensity, moved, rates.mean(), last.logdensity)
+        return _State(last.position, path, log_steps), step

@@ -1,0 +1,75 @@
+"""BlackJAX's No-U-Turn sampler, for a likelihood that has no noise and has a gradient."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import blackjax
+import jax
+import numpy as np
+from blackjax.mcmc.hmc import HMCState
+from jax import Array
+
+from pmcmc.errors import InputError
+from pmcmc.samplers.chains import Taken, Tuning
+from pmcmc.samplers.engine import Blocks
+from pmcmc.samplers.kernel import Step
+from pmcmc.samplers.target import HostOrDevice, Target, as_key, key_data
+from pmcmc.samplers.workers import Workers
+
+_ADAPTATION_STEPS, _ACCEPTANCE = 600, 0.9
+
+
+class _State(NamedTuple):
+    chain: HMCState
+    step_size: HostOrDevice
+    inverse_mass: HostOrDevice
+
+
+class Nuts:
+    particles, least_settling = 0, 8
+
+    def __init__(self, target: Target, workers: Workers) -> None:
+        self._target, self._blocks = target, Blocks(target, "nuts", self._step, workers)
+        self.form: tuple[Tuning, Any] = {}, _State(HMCState(0, 0, 0), 0, 0)
+
+    def first_tuning(self, rng: np.random.Generator) -> Tuning:
+        return {}
+
+    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning:
+        return tuning
+
+    def start(self, position: np.ndarray, rng: np.random.Generator) -> _State:
+        def adapted(key: Array, point: Array, data: Any) -> _State:
+            adaptation = blackjax.window_adaptation(
+                blackjax.nuts, self._log_density(data), False, target_acceptance_rate=_ACCEPTANCE
+            )
+            (chain, found), _ = adaptation.run(as_key(key), point, _ADAPTATION_STEPS)  # type: ignore[call-arg]
+            return _State(chain, found["step_size"], found["inverse_mass_matrix"])
+
+        compiled = self._target.programs.jit("nuts adaptation", adapted)
+        try:
+            state = compiled(key_data(rng), position, self._target.data)
+            if np.isfinite(state.chain.logdensity_grad).all():
+                return state
+            cause = "is not finite"
+        except (ValueError, NotImplementedError) as error:
+            cause = f"cannot be taken ({str(error).splitlines()[0]})"
+        raise InputError(
+            f"The likelihood's gradient {cause}, and NUTS needs it. Use --sampler pmmh."
+        )
+
+    def advance(
+        self, tuning: Tuning, state: _State, count: int, rng: np.random.Generator
+    ) -> tuple[_State, Taken]:
+        state, steps = self._blocks.run(None, state, key_data(rng, count))
+        return state, Taken(steps, np.zeros(count, bool))
+
+    def _log_density(self, data: Any) -> Callable[[Array], Array]:
+        return lambda point: self._target.log_density(jax.random.key(0), point, data, 0)
+
+    def _step(self, data: Any, _: None, state: _State, key: Array) -> tuple[_State, Step]:
+        sampler = blackjax.nuts(self._log_density(data), state.step_size, state.inverse_mass)
+        chain, info = sampler.step(as_key(key), state.chain)
+        moved = (chain.position != state.chain.position).any()
+        step = Step(*chain[:2], moved, info.acceptance_rate, chain.logdensity, info.is_divergent)  # type: ignore[call-arg]
+        return state._replace(chain=chain), step

@@ -1,0 +1,37 @@
+"""What a run is asked for, and what it returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pmcmc.names import Sampler
+from pmcmc.samplers.kernel import Step
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`draws` and `tune` count steps for each chain; `peaks` is how many summits to polish."""
+
+    chains: int = 4
+    draws: int = 2500
+    tune: int = 6000
+    starts: int = 96
+    peaks: int = 8
+    particles: int | None = None
+    seed: int = 0
+    sampler: Sampler = "pmmh"
+
+
+class Result(NamedTuple):
+    """Arrays run over (chain, draw). `noise` is the log-likelihood's standard deviation, and
+    `log_evidence` has an independent estimate for each chain, where the sampler makes one."""
+
+    steps: Step
+    is_jump: np.ndarray
+    mode: np.ndarray
+    mode_mass: np.ndarray
+    mode_climbs: np.ndarray
+    particles: int
+    noise: float
+    log_evidence: tuple[float, ...] = ()

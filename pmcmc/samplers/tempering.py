@@ -1,0 +1,251 @@
+"""BlackJAX's tempered SMC over the parameters, which also estimates the marginal likelihood.
+
+Each particle keeps its own estimate of the likelihood, and it is that estimate which is tempered,
+so a noisy filter biases nothing (Duan and Fulop 2015). Each chain is an independent population.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.mcmc.random_walk import RWState, build_rmh
+from blackjax.smc import resampling, tempered
+from jax import Array
+from scipy.optimize import brentq
+
+from pmcmc.errors import InputError
+from pmcmc.filters.estimate import finite_or_impossible
+from pmcmc.samplers import arrays, mixture, warm_up
+from pmcmc.samplers import proposal as proposals
+from pmcmc.samplers.kernel import Step, either
+from pmcmc.samplers.proposal import Proposal
+from pmcmc.samplers.search import Search
+from pmcmc.samplers.settings import Result, Settings
+from pmcmc.samplers.store import Store, kept
+from pmcmc.samplers.target import HostOrDevice, Target, as_key, key_data
+from pmcmc.samplers.workers import Workers
+
+_EFFECTIVE_SHARE = 0.5
+# Enough moves are made that only this share of the particles is expected to stay put.
+_UNMOVED, _FEWEST_MOVES, _MOST_MOVES = 0.05, 4, 40
+_MOST_STAGES = 1000
+# Filters side by side on a CPU; more would only fill its cache.
+_CPU_BATCH = 16
+
+
+class _Particles(NamedTuple):
+    """`acceptance` is each one's rate in its latest moves."""
+
+    point: HostOrDevice
+    log_likelihood: HostOrDevice
+    acceptance: HostOrDevice
+
+
+class _Population(NamedTuple):
+    particles: _Particles
+    weights: HostOrDevice
+    temperature: HostOrDevice
+    log_evidence: HostOrDevice
+    is_done: HostOrDevice
+
+
+def run(target: Target, settings: Settings, workers: Workers, store: Store) -> Result:
+    pilot = kept(store, "pilot", lambda: _pilot(target, settings, workers))
+    sampler = _Sampler(target, int(pilot["particles"]), settings, workers)
+    form = _Population(_Particles(0, 0, 0), 0, 0, 0, 0)
+    state: dict[str, Any] = {"stage": 0, "populations": [form] * settings.chains}
+    workers.progress.begin("Tempering", 0)
+    if found := store.load("populations"):
+        state = arrays.filled(state, found)
+    else:
+        state["populations"] = workers.spread(sampler.first, settings.chains)
+    while not all(population.is_done for population in state["populations"]):
+        if state["stage"] == _MOST_STAGES:
+            raise InputError(
+                f"Tempering has not reached the posterior in {_MOST_STAGES} stages. "
+                "Tighten the priors, or use --sampler pmmh."
+            )
+        task = functools.partial(sampler.advanced, state["populations"], int(state["stage"]))
+        state = {"stage": state["stage"] + 1, "populations": workers.spread(task, settings.chains)}
+        store.save("populations", arrays.named(state))
+    return _result(target, arrays.stacked(state["populations"]), pilot)
+
+
+def _pilot(target: Target, settings: Settings, workers: Workers) -> arrays.Arrays:
+    """The number of particles, from the noise near the highest peak that a search finds."""
+    engine, noise = warm_up.first_engine(target, settings, workers), 0.0
+    if engine.particles:
+        rng = np.random.default_rng(settings.seed)
+        summits = np.array([s.point for s in Search(target, workers).summits(settings.starts, rng)])
+        best = np.repeat(summits[np.argsort(-engine.evaluate(summits, rng))[:2]], 9, axis=0)
+        if settings.particles is None:
+            engine = warm_up.with_enough_particles(target, engine, best, rng)
+        noise = engine.noise(best, rng)
+    return arrays.named({"particles": engine.particles, "noise": noise})
+
+
+class _Sampler:
+    def __init__(
+        self, target: Target, particles: int, settings: Settings, workers: Workers
+    ) -> None:
+        self._target, self._particles, self._settings = target, particles, settings
+        self._batch = _CPU_BATCH if workers.local[0].platform == "cpu" else settings.draws
+        self._workers = workers
+
+    def first(self, chain: int) -> _Population:
+        def each(keys: Array, points: Array, data: Any) -> Array:
+            return jax.lax.map(
+                lambda pair: self._log_likelihood(as_key(pair[0]), pair[1], data),
+                (keys, points),
+                batch_size=self._batch,
+            )
+
+        target, size, rng = self._target, self._settings.draws, self._stream(0, chain)
+        points = np.asarray(target.space.unconstrain(target.space.draw(rng, size)))
+        compiled = target.programs.jit(("each", self._particles), each)
+        values = np.asarray(compiled(key_data(rng, size), points, target.data))
+        is_alive = np.isfinite(values)
+        if is_alive.sum() < 2 * len(target.space) + 4:
+            raise InputError(
+                f"Only {is_alive.sum()} of {size:,} draws from the prior have a likelihood above "
+                "zero. Raise --draws or --particles, or use --sampler pmmh."
+            )
+        # Any temperature above zero removes the impossible, so they go at once.
+        particles = _Particles(points, values, np.full(size, 0.5))
+        weights, zero = is_alive / is_alive.sum(), np.float64(0)
+        return _Population(particles, weights, zero, np.log(is_alive.mean()), np.False_)
+
+    def advanced(self, populations: list[_Population], stage: int, chain: int) -> _Population:
+        """Resample, move and reweigh. The last stage, at a temperature of 1, only moves."""
+        old, rng = populations[chain], self._stream(stage + 1, chain)
+        if old.is_done:
+            return old
+        self._workers.advance(0)
+        particles, size = old.particles, len(self._target.space)
+        picked = rng.choice(len(old.weights), len(old.weights), p=old.weights / old.weights.sum())
+        components = min(8, max(len(picked) // (60 * size), 1))
+        shape = mixture.grow(particles.point[picked], components, rng)
+        proposal = proposals.without_emulators(shape, 1.5 / np.sqrt(size))
+        rate = np.clip(particles.acceptance.mean(), 0.01, 0.99)
+        moves = np.clip(np.log(_UNMOVED) / np.log1p(-rate), _FEWEST_MOVES, _MOST_MOVES)
+        temperature = _next_temperature(particles.log_likelihood[picked], old.temperature)
+        compiled = self._target.programs.jit(("tempering", self._particles), self._stage)
+        new, increment = jax.device_get(
+            compiled(key_data(rng), old, proposal, np.int64(moves), temperature, self._target.data)
+        )
+        log_evidence, is_done = old.log_evidence + increment, old.temperature == 1
+        return _Population(new.particles, new.weights, temperature, log_evidence, is_done)
+
+    def _stream(self, stage: int, chain: int) -> np.random.Generator:
+        seeds = np.random.SeedSequence(self._settings.seed, spawn_key=(stage, chain))
+        return np.random.default_rng(seeds)
+
+    def _log_likelihood(self, key: Array, point: Array, data: Any) -> Array:
+        space = self._target.space
+        value = self._target.log_likelihood(key, space.constrain(point), data, self._particles)
+        return finite_or_impossible(value, jnp.isfinite(space.log_density(point)))
+
+    def _stage(
+        self,
+        key: Array,
+        old: _Population,
+        proposal: Proposal,
+        moves: Array,
+        temperature: Array,
+        data: Any,
+    ) -> tuple[Any, Array]:
+        def moved(key: Array, one: _Particles) -> _Particles:
+            def move(i: Array, one: _Particles) -> _Particles:
+                own_key = jax.random.fold_in(key, i)
+                return self._move(own_key, one, i % 2 == 0, proposal, old.temperature, data)
+
+            one = jax.lax.fori_loop(0, moves, move, one._replace(acceptance=jnp.zeros(())))
+            return one._replace(acceptance=one.acceptance / moves)
+
+        def update_strategy(*_: Any, n_particles: int, **__: Any) -> tuple[Any, int]:
+            def update(keys: Array, particles: _Particles, _: Any) -> tuple[_Particles, None]:
+                pairs = keys, particles
+                return jax.lax.map(lambda pair: moved(*pair), pairs, batch_size=self._batch), None
+
+            return update, n_particles
+
+        kernel = tempered.build_kernel(
+            logprior_fn=lambda one: self._target.space.log_density(one.point),
+            loglikelihood_fn=lambda one: one.log_likelihood,
+            mcmc_step_fn=moved,
+            mcmc_init_fn=lambda one, _: one,
+            resampling_fn=resampling.systematic,
+            update_strategy=update_strategy,
+        )
+        state = tempered.TemperedSMCState(old.particles, old.weights, old.temperature)
+        state, info = kernel(as_key(key), state, moves, temperature, {})
+        return state, info.log_likelihood_increment
+
+    def _move(
+        self,
+        key: Array,
+        one: _Particles,
+        is_jump: Array,
+        proposal: Proposal,
+        temperature: Array,
+        data: Any,
+    ) -> _Particles:
+        (filter_key, kernel_key), estimates = jax.random.split(key), []
+
+        def tempered_density(point: Array, log_likelihood: Array) -> Array:
+            value = self._target.space.log_density(point) + temperature * log_likelihood
+            return finite_or_impossible(value)
+
+        def log_density(point: Array) -> Array:
+            estimates.append(self._log_likelihood(filter_key, point, data))
+            return tempered_density(point, estimates[-1])
+
+        def propose(key: Array, point: Array) -> Array:
+            jump = proposals.draw_try(key, proposal)
+            return jnp.where(is_jump, jump, proposals.walk(key, proposal, point))
+
+        def log_proposal(origin: RWState, destination: RWState) -> Array:
+            walk = proposals.log_walk_density(proposal, origin.position, destination.position)
+            return jnp.where(
+                is_jump, proposals.log_try_density(proposal, destination.position), walk
+            )
+
+        state = RWState(one.point, tempered_density(one.point, one.log_likelihood))
+        state, info = build_rmh()(kernel_key, state, log_density, propose, log_proposal)
+        log_likelihood = either(info.is_accepted, estimates[0], one.log_likelihood)
+        return _Particles(state.position, log_likelihood, one.acceptance + info.acceptance_rate)
+
+
+def _next_temperature(log_likelihoods: np.ndarray, temperature: float) -> np.float64:
+    def surplus(rise: float) -> float:
+        weights = np.exp(rise * (log_likelihoods - log_likelihoods.max()))
+        return float(mixture.effective_count(weights)) / len(weights) - _EFFECTIVE_SHARE
+
+    if surplus(1 - temperature) >= 0:
+        return np.float64(1)
+    # In logarithms, since a vague prior's first rise can be tiny.
+    log_rise = brentq(lambda x: surplus(np.exp(x)), -740, np.log(1 - temperature))
+    return np.float64(temperature + np.exp(log_rise))
+
+
+def _result(target: Target, final: _Population, pilot: arrays.Arrays) -> Result:
+    position, log_likelihood, acceptance = final.particles
+    log_density = log_likelihood + np.asarray(jax.jit(target.space.log_density)(position))
+    never, points = np.zeros(acceptance.shape, bool), np.concatenate(position)
+    components = min(8, max(len(points) // (60 * points.shape[1]), 1))
+    fitted = mixture.grow(points, components, np.random.default_rng(0))
+    modes = mixture.modes_of(fitted, points, np.ones(len(points)))
+    labels = modes[np.argmax(fitted.responsibilities(points), axis=1)]
+    labels = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
+    return Result(
+        Step(position, log_density, ~never, acceptance, log_density, never),
+        never,
+        labels.reshape(never.shape),
+        np.bincount(labels) / len(labels),
+        np.zeros(0, int),
+        int(pilot["particles"]),
+        float(pilot["noise"]),
+        tuple(final.log_evidence.tolist()),
+    )

@@ -1,0 +1,91 @@
+"""What makes two runs runs of one study, so that one may be resumed or merged with the other."""
+
+import hashlib
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import pydantic
+
+from pmcmc.filters import laws
+from pmcmc.filters.general_form import in_general_form, state_vector
+from pmcmc.studies.prior_files import as_entry
+from pmcmc.studies.study import Study
+
+
+class Identity(pydantic.BaseModel):
+    """`code` and `data` are digests. `behaviour` is a few numbers that the model gives, which
+    catch a change in a constant or a function that its methods use."""
+
+    model: str
+    code: str
+    behaviour: list[float]
+    data: str
+    priors: dict[str, dict[str, Any]]
+    fixed: dict[str, float]
+
+
+def identity_of(study: Study) -> Identity:
+    return Identity(
+        model=study.model,
+        code=study.own.digest if study.own else "",
+        behaviour=_behaviour(study) if study.own else [],
+        data=digest_of(study.data),
+        priors={name: as_entry(prior) for name, prior in study.priors.items()},
+        fixed=study.fixed,
+    )
+
+
+def digest_of(data: pd.DataFrame) -> str:
+    labels = "\n".join(map(str, [*data.columns, *data.index])).encode()
+    values = np.nan_to_num(data.to_numpy() + 0.0, nan=np.inf).astype("<f8")
+    return hashlib.sha256(labels + values.tobytes()).hexdigest()
+
+
+def difference(old: Identity, new: Identity) -> str | None:
+    """The first thing that differs, in words."""
+    if old.model != new.model:
+        return f"the model ({old.model}, not {new.model})"
+    if old.code != new.code:
+        return f"the code of the model {old.model}"
+    if old.data != new.data:
+        return "the data (their values, columns or dates)"
+    if names := _unlike(old.priors, new.priors):
+        return f"the prior of {', '.join(names)}"
+    if names := _unlike(old.fixed, new.fixed):
+        return f"the fixed value of {', '.join(names)}"
+    if list(old.priors) != list(new.priors) or not _alike(old.behaviour, new.behaviour):
+        return f"what the model {old.model} computes"
+    return None
+
+
+def _unlike(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    return [name for name in old | new if not _alike(old.get(name), new.get(name))]
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """Up to the rounding of another machine."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return not _unlike(old, new)
+    if isinstance(old, float | list) and isinstance(new, float | list):
+        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=0)
+    return bool(old == new)
+
+
+def _behaviour(study: Study) -> list[float]:
+    """Uses no filter, whose random numbers may change between releases."""
+    data, row = study.data.to_numpy(), int(study.data.notna().sum(axis=1).argmax())
+
+    def numbers(values: dict[str, Any]) -> Any:
+        model, table = study.blueprint.build(values, data)
+        now = in_general_form(model).in_period(row)
+        keys = jax.random.split(jax.random.key(0, impl="threefry2x32"))
+        state = now.transition(now.initial().sample(keys[0])).sample(keys[1])
+        return state_vector(now, state), laws.fit(now, state, jax.numpy.asarray(table[row]))
+
+    levels = np.array([0.3, 0.5, 0.8])
+    sets = {name: np.full(3, x) for name, x in study.fixed.items()}
+    sets |= {name: prior.quantile(levels) for name, prior in study.priors.items()}
+    found = np.concatenate([np.ravel(part) for part in jax.jit(jax.vmap(numbers))(sets)])
+    return np.nan_to_num(found, nan=0, posinf=1e300, neginf=-1e300).tolist()

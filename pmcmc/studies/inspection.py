@@ -1,0 +1,203 @@
+"""Checks on a user's model before any run, with messages about the model and not about JAX."""
+
+import contextlib
+import re
+import traceback
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution
+
+from pmcmc.errors import InputError, InputWarning
+from pmcmc.filters import beliefs, laws, scalars, structure
+from pmcmc.filters.general_form import in_general_form
+from pmcmc.filters.readings import read
+from pmcmc.priors.space import ParameterSpace
+from pmcmc.state_space.linear import Initial, LinearGaussianModel, Observation, Transition
+from pmcmc.state_space.nonlinear import NearlyLinearModel, Simulated, StateSpaceModel, defines
+from pmcmc.studies.own_model import methods
+from pmcmc.studies.study import Study
+
+_PRIOR_DRAWS, _PARTICLES = 128, 8
+_CURES = {
+    jax.errors.TracerBoolConversionError: "Python's if, and, or, min and max cannot see a value "
+    "while the model compiles. Use jnp.where, jnp.minimum or jnp.maximum.",
+    jax.errors.TracerArrayConversionError: "NumPy and SciPy cannot see a value while the model "
+    "compiles. Use jax.numpy, and jnp.array for lists and for tables that you index.",
+    jax.errors.TracerIntegerConversionError: "A Python list cannot be indexed by a state. "
+    "Make it a jnp.array.",
+    jax.errors.ConcretizationTypeError: "math, float() and int() cannot see a value while the "
+    "model compiles. Use jax.numpy.",
+}
+_LAPACK = re.compile(r"\b(cholesky|triangular_solve|lu|eigh?|svd|qr|geqrf|schur)\b")
+
+
+def inspect_model(study: Study) -> bool:
+    """Refuse a model that cannot work. Returns whether its filters may run in several threads."""
+    draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), _PRIOR_DRAWS)
+    sets = {name: np.full(_PRIOR_DRAWS, x) for name, x in study.values.items()} | draws
+    keys = jax.random.split(jax.random.key(0), _PRIOR_DRAWS)
+    traced = jax.jit(jax.vmap(_Trial(study).run)).trace(keys, sets)
+    found = jax.device_get(traced.lower().compile()(keys, sets))
+    possible = np.broadcast_to(found.pop("is_possible"), _PRIOR_DRAWS)
+    if (never_negative := found.pop("never_negative", None)) is not None and never_negative.all():
+        raise InputError(
+            f"{study.model}: its observation's log density is never negative, even far from the "
+            "data, so it looks like a density. Return the logarithm: logpdf, not pdf."
+        )
+    for method in ("initial", "transition", "observation", "log_density"):
+        failed = possible & found.get(method, False)
+        if failed.any():
+            example = ", ".join(f"{n} = {x[failed.argmax()]:.4g}" for n, x in sets.items())
+            _report(study, method, example, failed.sum() / possible.sum())
+            break
+    # JAX's batched LAPACK calls deadlock when run from as many threads as there are cores.
+    return not _LAPACK.search(str(traced.jaxpr))
+
+
+def _report(study: Study, method: str, example: str, share: float) -> None:
+    assert study.own is not None
+    is_general = issubclass(study.own.cls, StateSpaceModel)
+    fault = "gives NaN" if is_general else "gives NaN, or a covariance that is not one,"
+    where = "every draw" if share == 1 else f"{share:.0%} of the draws"
+    message = f"{study.model}.{method} {fault} at {where} from the prior, such as {example}."
+    cure = "Look for a negative scale, or a root or log of a negative number"
+    # The Rao-Blackwellised filter does not test its covariances as it runs.
+    if share == 1 or not (is_general or issubclass(study.own.cls, LinearGaussianModel)):
+        raise InputError(f"{message} {cure}, and correct the model or narrow the priors.")
+    message += " Such parameters are taken as impossible, which in effect cuts the prior."
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+class _Trial:
+    """One period of the model. Its result says which methods gave values that are not usable."""
+
+    def __init__(self, study: Study) -> None:
+        assert study.own is not None
+        self._study, self._files = study, {m.__code__.co_filename for m in methods(study.own.cls)}
+        self._row = int(study.data[study.observed].notna().sum(axis=1).argmax())
+
+    def run(self, key: Array, values: dict[str, Array]) -> dict[str, Any]:
+        with self._inside("__init__"):
+            model, table = self._study.blueprint.build(values, self._study.data.to_numpy())
+            model, row = model.in_period(self._row), jnp.asarray(table[self._row])
+        with self._inside("is_possible"):
+            found = {"is_possible": jnp.asarray(model.is_possible(), bool).reshape(())}
+        if isinstance(model, StateSpaceModel):
+            return found | self._general(key, model, row)
+        found |= self._structured(model, row)
+        with self._inside("nonlinear_part" if isinstance(model, NearlyLinearModel) else "initial"):
+            general = in_general_form(model)
+            laws.fit(general, general.initial().sample(key), row)
+        return found
+
+    def _general(self, key: Array, model: StateSpaceModel, row: Array) -> dict[str, Any]:
+        keys, states, found = jax.random.split(key, 3), jnp.zeros(_PARTICLES), {}
+        for method, own_key in zip(("initial", "transition"), keys, strict=False):
+            with self._inside(method):
+                law_at = model.transition if method == "transition" else lambda _: model.initial()
+                _require_law(law_at(laws.first_of(states)), Simulated)
+                before, states = states, laws.draw_each(law_at, states, own_key)
+                found[method] = jnp.array(
+                    [jnp.isnan(x).any() for x in jax.tree.leaves(states)]
+                ).any()
+        with self._inside("transition"):
+            _require_same_shape(before, states, "initial")
+        method = "log_density" if defines(model, "log_density") else "observation"
+        with self._inside(method):
+            if method == "observation":
+                _require_law(law := model.observation(laws.first_of(states)))
+            far = jnp.round(1000 * (1 + jnp.abs(row)))
+            fits = [
+                jax.vmap(lambda x, y=y: laws.fit(model, x, y))(states) for y in (row, far, -far)
+            ]
+            found[method] = jnp.isnan(fits[0]).all()
+            if method == "log_density" or not type(law).__module__.startswith("numpyro"):
+                found["never_negative"] = ~(jnp.array(fits) < 0).any() & ~found[method]
+        if defines(model, "proposal"):
+            with self._inside("proposal"):
+                _require_law(law := model.proposal(laws.first_of(states), laws.as_given(row)))
+                _require_same_shape(states, law.sample(keys[2], (_PARTICLES,)), "transition")
+                if isinstance(model.transition(laws.first_of(states)), Simulated):
+                    raise InputError("A proposal needs a transition that has a density. Remove it.")
+        if defines(model, "forecast"):
+            with self._inside("forecast"):
+                _require_law(law := model.forecast(laws.first_of(states)))
+                laws.log_density(law, row)
+        return found
+
+    def _structured(self, model: Any, row: Array) -> dict[str, Any]:
+        regime: tuple[Array, ...] = ()
+        if isinstance(model, NearlyLinearModel):
+            with self._inside("linear_part"):
+                model = model.linear_part()
+        if not isinstance(model, LinearGaussianModel):
+            with self._inside("initial_regime"):
+                _require_law(model.initial_regime())
+                regime = (structure.any_regime(model),)
+            with self._inside("regime_transition"):
+                _require_law(law := model.regime_transition(*regime))
+                _require_same_shape(regime[0][None], jnp.zeros((1, *law.shape())), "initial_regime")
+            regime = (model.initial_regime().sample(jax.random.key(0)),)
+        with self._inside("initial"):
+            belief = beliefs.start(initial := _of_type(model.initial(*regime), Initial))
+        size = len(belief.mean)
+        with self._inside("transition"):
+            beliefs.extend(belief, move := _of_type(model.transition(*regime * 2), Transition))
+        with self._inside("observation"):
+            seen = _of_type(model.observation(*regime), Observation)
+            read(seen, row, size, sum(each.size for each in regime))
+        parts = {
+            "initial": (initial, size),
+            "transition": (move, size),
+            "observation": (seen, len(row)),
+        }
+        return {
+            method: ~scalars.is_covariance(scalars.covariance(part.covariance, count))
+            for method, (part, count) in parts.items()
+        }
+
+    @contextlib.contextmanager
+    def _inside(self, method: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            frames = [
+                f for f in traceback.extract_tb(error.__traceback__) if f.filename in self._files
+            ]
+            line = "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in frames[-1:])
+            first_line = next(iter(str(error).splitlines()), "").rstrip(".")
+            cause = f"{type(error).__name__}: {first_line}. Correct the method."
+            cause = next((cure for kind, cure in _CURES.items() if isinstance(error, kind)), cause)
+            cause = str(error) if isinstance(error, InputError) else cause
+            raise InputError(f"{self._study.model}.{method}{line}: {cause}") from None
+
+
+def _require_law(law: Any, *others: type) -> None:
+    if not isinstance(law, (Distribution, *others)):
+        what = "a number" if isinstance(law, float | int | Array) else f"a {type(law).__name__}"
+        raise InputError(
+            f"It returns {'nothing' if law is None else what}, but must return a distribution from "
+            "numpyro.distributions, such as Normal(mean, sd). An observation's log density can go "
+            "in a method log_density(self, state, value) instead."
+        )
+
+
+def _of_type(value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"It must return pmcmc.{kind.__name__}(...).")
+    return value
+
+
+def _require_same_shape(before: Any, after: Any, source: str) -> None:
+    old, new = (jax.tree.map(lambda x: str(x.shape[1:]), each) for each in (before, after))
+    if old != new:
+        raise InputError(
+            f"It gives a state of shape {new}, but {source} gives {old}. Make the two the same."
+        )

@@ -1,0 +1,126 @@
+"""From the options given for a run to all of them, checked against what the model allows."""
+
+import dataclasses
+import warnings
+from typing import Any, NamedTuple, get_args
+
+import jax
+
+from pmcmc.errors import InputError, InputWarning, require_count, require_known
+from pmcmc.filters import choice as choices
+from pmcmc.filters import laws, particle
+from pmcmc.filters.choice import Choice
+from pmcmc.filters.general_form import in_general_form
+from pmcmc.filters.resampling import THRESHOLD
+from pmcmc.names import Sampler
+from pmcmc.samplers.driver import FRUGAL
+from pmcmc.samplers.settings import Settings
+from pmcmc.state_space.nonlinear import Simulated, defines
+from pmcmc.studies import likelihood
+from pmcmc.studies.study import Study
+
+_PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
+_POPULATION, _LEAST_POPULATION = 1000, 50
+_MOST_DRAWS = 20_000_000
+
+
+class Plan(NamedTuple):
+    settings: Settings
+    choice: Choice
+    is_preview: bool = False
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What `plan` turns back into this plan."""
+        return dataclasses.asdict(self.settings) | {
+            "filter": self.choice.name,
+            "resampling": self.choice.rule.scheme,
+            "ess_threshold": self.choice.rule.threshold,
+            "quick": self.is_preview,
+        }
+
+
+def plan(study: Study, options: dict[str, Any]) -> Plan:
+    if not study.priors:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to estimate. Give one a prior."
+        )
+    given = dict(options)
+    is_preview, sampler = given.pop("quick", False), given.get("sampler", "pmmh")
+    require_known([sampler], get_args(Sampler), "sampler")
+    name = given.pop("filter", None)
+    if sampler in FRUGAL:
+        name = _filter_with_plain_particles(study, sampler, name)
+    rule = given.pop("resampling", "systematic"), given.pop("ess_threshold", THRESHOLD)
+    choice = likelihood.choose(study, name, *rule)
+    if sampler == "nuts" and choice.has_particles:
+        raise InputError(
+            f"NUTS needs a likelihood with no noise, and the {choice.name} filter's is noisy. "
+            "Use --sampler pmmh, or a linear Gaussian model with the kalman filter."
+        )
+    if not choice.has_particles and given.get("particles"):
+        message = f"The {choice.name} filter has no particles, so their number is ignored."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    settings = dataclasses.replace(_defaults(study, sampler, is_preview), **given)
+    _check(settings)
+    if not choice.has_particles:
+        settings = dataclasses.replace(settings, particles=None)
+    whole = {k: int(x) for k, x in vars(settings).items() if k != "sampler" and x is not None}
+    return Plan(dataclasses.replace(settings, **whole), choice, is_preview)  # type: ignore[arg-type]
+
+
+def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
+    if is_preview:
+        return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
+    settings = Settings(draws=_POPULATION) if sampler == "smc" else Settings()
+    if not study.own:
+        return settings
+    # The economy's defaults suit twelve parameters, and fewer need less.
+    share = min(max(len(study.priors), 2) / 12, 1)
+    tune, starts = round(share * settings.tune), round(share * settings.starts)
+    return dataclasses.replace(settings, tune=tune, starts=starts)
+
+
+def _check(settings: Settings) -> None:
+    require_count("seed", settings.seed, 0)
+    require_count("chains", settings.chains, 1, 1024)
+    least = _LEAST_POPULATION if settings.sampler == "smc" else 1
+    require_count("draws", settings.draws, least, _MOST_DRAWS // settings.chains)
+    require_count("tune", settings.tune, 0, _MOST_DRAWS // settings.chains)
+    require_count("starts", settings.starts, 1, 10_000)
+    if settings.particles is not None:
+        require_count("particles", settings.particles, 2, likelihood.MOST_PARTICLES)
+
+
+def _filter_with_plain_particles(study: Study, sampler: Sampler, name: Any) -> Any:
+    """The correlated and Gibbs samplers reach inside the filter, and so ask more of the model."""
+    found: dict[str, Any] = {}
+
+    def look() -> None:
+        model, table = study.blueprint.build(study.values, study.data.to_numpy())
+        general = in_general_form(model).in_period(0)
+        state = laws.first_of(particle.first_states(general, jax.random.key(0), 1))
+        moves = [general.initial(), general.transition(state)]
+        found["densities"] = not any(isinstance(law, Simulated) for law in moves)
+        if defines(general, "proposal"):
+            moves.append(general.proposal(state, laws.as_given(table[0])))
+        found["normals"] = all(map(laws.is_normal_driven, moves))
+        found["kinds"] = choices.particle_kinds(general)
+
+    jax.eval_shape(look)
+    if sampler == "gibbs" and not found["densities"]:
+        raise InputError(
+            "Particle Gibbs needs a StateSpaceModel or LinearGaussianModel whose initial state "
+            "and transition have densities. Use --sampler pmmh."
+        )
+    if sampler == "correlated" and not found["normals"]:
+        raise InputError(
+            "The correlated sampler needs a StateSpaceModel or LinearGaussianModel whose states "
+            "are drawn from Normal, LogNormal or MultivariateNormal. Use --sampler pmmh."
+        )
+    kinds = ["bootstrap"] if sampler == "gibbs" else found["kinds"]
+    if name not in (None, *kinds):
+        raise InputError(
+            f"The {sampler} sampler cannot use the {name} filter. Choose from: {', '.join(kinds)}."
+        )
+    return name or kinds[0]

@@ -1,0 +1,91 @@
+"""Every example in the README and the docs is run, page by page, in a folder of its own.
+
+Runs are shortened. The economy, whose compilation takes a minute, is sampled once, and its other
+examples reuse those draws.
+"""
+
+import dataclasses
+import functools
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pmcmc
+from pmcmc.samplers import driver
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These install the package or run this suite, which .ci/run does.
+OUTSIDE = ("python -m venv", "python -m pip", "python -m pytest", "source ")
+RESULTS = {}
+
+
+def examples(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    def shortened(target, settings, *more, run=driver.run, **named):
+        short = dataclasses.replace(settings, tune=0, starts=2, peaks=1, draws=100)
+        if "gamma" not in target.space.priors:
+            return run(target, short, *more, **named)
+        if "economy" not in RESULTS:
+            RESULTS["economy"] = run(
+                target, dataclasses.replace(short, particles=8), *more, **named
+            )
+        return RESULTS["economy"]
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(driver, "run", shortened)
+    calibrate = pmcmc.calibrate
+    monkeypatch.setattr(
+        pmcmc, "calibrate", lambda study, **given: calibrate(study, **given | {"replications": 10})
+    )
+    monkeypatch.setattr(pmcmc, "states", functools.partial(pmcmc.states, particles=200))
+    us, rng = pmcmc.load("branger", end="2019-12").data.to_timestamp(), np.random.default_rng(0)
+    us.loc[:"1991"].to_excel("mine.xlsx")
+    us.iloc[:, :2].to_csv("macro.csv")
+    us.iloc[:, 2:].to_excel("yields.xlsx")
+    Path("mine.toml").write_text('gamma = { family = "gamma", shape = 20, scale = 0.4 }')
+    pd.DataFrame({"returns": rng.normal(size=40)}).to_csv("returns.csv", index=False)
+    price = rng.normal(size=30)
+    pd.DataFrame({"sales": 0.1 * rng.normal(size=30) - price, "price": price}).to_csv("sales.csv")
+    return {"my_dataframe": us, "__name__": __name__}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_the_examples_run(page, users_folder, run_command):
+    studies = []
+    for language, text in examples(page):
+        if name := re.match(r"# (\S+\.(?:py|toml))\n", text):
+            Path(name[1]).write_text(text)
+            studies += [name[1]] * ("model =" in text or "based_on =" in text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), users_folder)
+        elif language == "csv":
+            Path("example.csv").write_text(text)
+            assert len(pmcmc.load("branger", data="example.csv").data) == text.count("\n") - 1
+        elif language == "sh":
+            for command in re.split(r"\n| && ", text.strip()):
+                if not command.startswith(OUTSIDE):
+                    program, *arguments = shlex.split(command.partition(" > ")[0], comments=True)
+                    code, out, err = run_command(*arguments)
+                    assert (program, code) == ("pmcmc", 0), f"{command}\n{out}\n{err}"
+        else:
+            assert language == "text", "an example that nothing runs"
+    for study in studies:
+        assert pmcmc.load(study).priors
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for file, heading in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        text = (page.parent / (file or page.name)).read_text("utf-8").lower()
+        titles = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+        assert heading in ["", *(re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles)]
