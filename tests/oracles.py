@@ -119,4 +119,6 @@ def assert_mean(draws, expected, largest_error):
 
     draws = np.asarray(draws, float)
     error = draws.std() / np.sqrt(mixing(draws)[0])
-    assert abs(draws.mean() - expected) < 4 * error < 4 * largest_error
+    assert error < largest_error, f"too imprecise to tell: the error is {error:.2g}"
+    gap = (draws.mean() - expected) / error
+    assert abs(gap) < 4, f"biased: {draws.mean():.4g} is {gap:.1f} errors from {expected:.4g}"

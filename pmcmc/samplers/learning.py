@@ -59,7 +59,7 @@ class Learnt(NamedTuple):
 
 
 def deepen(engine: Engine, surveys: list[Survey], rounds: int) -> list[Survey]:
-    """Give each round to the surveys that still learn most, for their mass, and drop the dwarfed."""
+    """Give each round to the surveys that learn most, for their mass, and drop the dwarfed."""
     for turn, phase in enumerate(np.diff(np.linspace(0, rounds, _PHASES + 1).astype(int))):
         log_mass = np.array(engine.workers.map(Survey.rough_log_mass, surveys))
         # An early estimate of mass can be far too low, so a high peak is never dropped for it.

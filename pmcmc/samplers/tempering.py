@@ -81,6 +81,7 @@ def _pilot(target: Target, settings: Settings, workers: Workers) -> arrays.Array
         summits = np.array([s.point for s in Search(target, workers).summits(settings.starts, rng)])
         best = np.repeat(summits[np.argsort(-engine.evaluate(summits, rng))[:2]], 9, axis=0)
         if settings.particles is None:
+            best = warm_up.highest(engine, best, 2 * len(best) // 3, rng)
             engine = warm_up.with_enough_particles(target, engine, best, rng)
         noise = engine.noise(best, rng)
     return arrays.named({"particles": engine.particles, "noise": noise})

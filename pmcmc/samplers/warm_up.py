@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from pmcmc.samplers import arrays
 from pmcmc.samplers.arrays import Arrays
@@ -13,7 +14,7 @@ from pmcmc.samplers.peaks import Expedition
 from pmcmc.samplers.search import Search, Summit
 from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.store import Store, kept
-from pmcmc.samplers.survey import round_size
+from pmcmc.samplers.survey import Survey, round_size
 from pmcmc.samplers.target import Target
 from pmcmc.samplers.workers import Workers
 
@@ -24,6 +25,7 @@ TOLERABLE_NOISE = 0.9
 # Of the warm-up's likelihood evaluations. The rest go to the chains' burn-in.
 _SURVEY_SHARE, _WEIGHING_SHARE = 0.8, 0.12
 _MOST_ROUNDS = 60
+_NOISE_POINTS = 30
 
 
 class Warm(NamedTuple):
@@ -67,8 +69,7 @@ def _warm_up(target: Target, settings: Settings, workers: Workers, store: Store)
     expedition.visit(list(map(Summit, found["point"], found["covariance"])))
     surveys = expedition.surveys
     if settings.particles is None and engine.particles:
-        points = np.concatenate([rng.choice(survey.typical_points(1), 12) for survey in surveys])
-        engine = with_enough_particles(target, engine, points, rng)
+        engine = with_enough_particles(target, engine, _where_chains_go(engine, surveys, rng), rng)
 
     rounds = min(rounds, _MOST_ROUNDS * len(surveys))
     weighing = max(int(_WEIGHING_SHARE * budget), 200)
@@ -80,6 +81,23 @@ def _warm_up(target: Target, settings: Settings, workers: Workers, store: Store)
     return Warm(learnt, climbs, engine.particles, engine.noise(learnt.typical[:24], rng))
 
 
+def _where_chains_go(engine: Engine, surveys: list[Survey], rng: np.random.Generator) -> np.ndarray:
+    """Points from each survey, by the root of its mass, since that is only roughly known."""
+    shares = softmax(np.array(engine.workers.map(Survey.rough_log_mass, surveys)) / 2)
+    counts = np.ceil(_NOISE_POINTS * shares).astype(int)
+    return np.concatenate(
+        [
+            highest(engine, rng.choice(survey.typical_points(1), count + count // 2), count, rng)
+            for survey, count in zip(surveys, counts, strict=True)
+        ]
+    )
+
+
+def highest(engine: Engine, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """A filter is noisiest on low ground, which chains seldom visit."""
+    return points[np.argsort(-engine.evaluate(points, rng))[:count]]
+
+
 def first_engine(target: Target, settings: Settings, workers: Workers) -> Engine:
     particles = target.fewest_particles and (settings.particles or target.fewest_particles)
     return Engine(target, particles, workers)
@@ -89,7 +107,6 @@ def with_enough_particles(
     target: Target, engine: Engine, points: np.ndarray, rng: np.random.Generator
 ) -> Engine:
     engine.workers.progress.begin("Choosing the particles", 0)
-    points = points[np.argsort(-engine.evaluate(points, rng))[: 2 * len(points) // 3]]
     while engine.particles < MOST_PARTICLES:
         excess = (engine.noise(points, rng) / TOLERABLE_NOISE) ** 2
         if excess <= 1:

@@ -20,7 +20,7 @@ from pmcmc.studies import likelihood
 
 pytestmark = pytest.mark.usefixtures("float64")
 
-SETTINGS = Settings(draws=6000, tune=400, starts=4, particles=24)
+SETTINGS = Settings(draws=6000, tune=400, starts=4, particles=48)
 
 
 class NoisyAutoregression(pmcmc.LinearGaussianModel):
@@ -107,7 +107,7 @@ def assert_exact(result, space, grid):
     [
         ("pmmh", {}),
         ("delayed", {}),
-        ("correlated", {"particles": 8}),
+        ("correlated", {"particles": 20}),
         ("gibbs", {"particles": 5}),
         ("nuts", {"draws": 2000}),
     ],
@@ -143,7 +143,7 @@ def test_tempering_has_the_exact_posterior_and_marginal_likelihood(targets, grid
 def test_importance_sampling_has_the_marginal_likelihood(targets, warm, grid):
     result, rng = run(targets, Memory(warm), "pmmh", draws=500), np.random.default_rng(0)
     engine, points = (
-        Engine(targets[0], 24, Workers(Silent())),
+        Engine(targets[0], 100, Workers(Silent())),
         np.concatenate(result.steps.position),
     )
     estimate, error = log_mean(log_weights(engine, points, result.mode.ravel(), 20_000, rng))
@@ -159,7 +159,7 @@ def test_the_check_catches_a_missing_jacobian(targets, warm, grid):
     space = NoJacobian(targets[0].space.priors)
     broken = dataclasses.replace(targets[0], space=space, programs=Programs())
     result = run([broken], Memory(warm), "pmmh")
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match="biased"):
         assert_exact(result, space, grid)
 
 
@@ -171,5 +171,5 @@ def test_the_check_catches_a_redrawn_current_likelihood(targets, warm, grid, mon
     monkeypatch.setattr(kernel, "step", redrawing)
     result = run(targets, Memory(warm), "pmmh")
     assert result.noise > 0.8
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match="biased"):
         assert_exact(result, targets[0].space, grid)
