@@ -103,7 +103,7 @@ def calibrate(
         settings = dataclasses.replace(plan.settings, seed=int(seeds[i]))
         result = driver.run(dataclasses.replace(target, data=data), settings, _Heeding(workers), 1)
         found = {n: np.asarray(x) for n, x in target.space.constrain(result.steps.position).items()}
-        kept = np.linspace(0, 2 * draws - 1, _RANKED).astype(int)
+        kept = np.linspace(0, result.mode.size - 1, _RANKED).astype(int)
         workers.advance(1)
         ranks = [int(np.sum(x.ravel()[kept] < truths[name][i])) for name, x in found.items()]
         return ranks, [mixing(x)[0] for x in found.values()]

@@ -79,7 +79,7 @@ def without_gaps(table: pd.DataFrame, place: str) -> pd.DataFrame:
     if isinstance(index, pd.DatetimeIndex):
         days = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
         step = np.median(days)
-        is_regular = step == 7 or (step == 1 and index.dayofweek.nunique() == 7)
+        is_regular = step == 7 or (step == 1 and index.day_of_week.nunique() == 7)
         if not is_regular or (days % step).any():
             return table
         whole: pd.Index = pd.date_range(index[0], index[-1], freq=f"{int(step)}D", unit=index.unit)

@@ -105,6 +105,7 @@ def require_series(law: Distribution, series: int) -> None:
 
 def require_skippable(law: Distribution, observations: Any) -> None:
     """Only a Normal's margins are known, so only it can lose some series and keep the rest."""
+    require_series(law, int(np.prod(np.shape(observations)[1:])))
     law = bare(law)
     is_joint = law.event_shape and not isinstance(law, MultivariateNormal)
     if is_joint and not isinstance(observations, jax.core.Tracer):

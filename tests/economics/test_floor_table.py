@@ -20,6 +20,7 @@ ECONOMIES = {
     "low psi": TABLE_1 | POINT_B,
     "constant variance": TABLE_1 | {"vol_nu": 0.0},
     "two variances": TWO_VARIANCES,
+    "branger-zlb": {n: x for n, x in pmcmc.load("branger-zlb").values.items() if n in TABLE_1},
 }
 
 
@@ -38,7 +39,7 @@ def gap_to_reference(values, x, nu, **columns):
     return np.abs(found - exact[np.array(model.months) - 1]).max()
 
 
-@pytest.mark.parametrize("name", [*ECONOMIES, "branger-zlb"])
+@pytest.mark.parametrize("name", ECONOMIES)
 @settings(max_examples=8)
 @given(
     rate=st.floats(-12, 6), tilt=st.floats(-4, 4), nu=st.floats(0.05, 30), bound=st.floats(-1, 1)
@@ -46,7 +47,7 @@ def gap_to_reference(values, x, nu, **columns):
 def test_the_table_is_within_a_quarter_of_a_basis_point_of_fourier_inversion(
     name, rate, tilt, nu, bound
 ):
-    values = ECONOMIES.get(name) or {n: pmcmc.load(name).values[n] for n in TABLE_1}
+    values = ECONOMIES[name]
     x = np.array([tilt, rate - tilt / values["psi"] - 3.5])
     variances = np.array([nu / 10 if name == "two variances" else 1.0, nu])
     assert gap_to_reference(values | {"bound": bound}, x, variances) < 0.0025

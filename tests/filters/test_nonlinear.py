@@ -51,15 +51,17 @@ class Linear(pmcmc.ConditionallyLinearModel):
 
 
 class Floored(pmcmc.NearlyLinearModel):
-    """The second series is the sum of state and regime, under a soft floor."""
+    """The second series is the sum of state and regime, under a soft floor, which leaks where
+    `firmness` is below 1."""
 
     error: float
+    firmness: float = 1.0
 
     def linear_part(self):
         return Linear(self.error)
 
     def nonlinear_part(self, state, regime):
-        return [0, jax.nn.softplus(-4 * (state[0] + regime[0])) / 4]
+        return [0, self.firmness * jax.nn.softplus(-4 * (state[0] + regime[0])) / 4]
 
 
 def estimates(run, model, repeats, *settings):
@@ -67,7 +69,7 @@ def estimates(run, model, repeats, *settings):
     return jax.jit(jax.vmap(lambda key: run(key, model, Y, *settings).log_likelihood))(keys)
 
 
-def on_a_grid(error):
+def on_a_grid(error, firmness=1.0):
     """Floored's log predictive densities, and its filtered and smoothed laws, by quadrature."""
     grid = np.linspace(-6, 6, 401)
     x, s = np.meshgrid(grid, grid, indexing="ij")
@@ -75,7 +77,7 @@ def on_a_grid(error):
         stats.norm.pdf(grid[:, None], rho * grid, sd) * (grid[1] - grid[0])
         for rho, sd in [(0.8, 0.6), (0.7, 0.5)]
     )
-    means = x, np.logaddexp(0, 4 * (x + s)) / 4
+    means = x, x + s + firmness * np.logaddexp(0, -4 * (x + s)) / 4
     fits = [
         np.exp(np.nansum(stats.norm.logpdf(row, np.stack(means, -1), [0.5**0.5, error]), axis=-1))
         for row in Y
@@ -136,10 +138,10 @@ def test_a_nearly_linear_models_estimate_is_unbiased_against_quadrature(run, set
 
 
 def test_filtered_and_smoothed_draws_have_the_moments_found_by_quadrature():
-    """Standard errors need weights of finite variance. Under the floor, that takes an observation
-    which is less precise than the state's shocks, as yields at the bound are."""
-    log_density, filtered, smoothed, points = on_a_grid(0.6)
-    runs = jax.jit(jax.vmap(lambda key: draw_states(key, Floored(0.6), Y, 4000, 4000)))(
+    """Standard errors need weights of finite variance, so the slope must nowhere fall below 0.71
+    of the tangent's. docs/lower-bound.md has the error under a firm floor."""
+    log_density, filtered, smoothed, points = on_a_grid(0.3, firmness=0.25)
+    runs = jax.jit(jax.vmap(lambda key: draw_states(key, Floored(0.3, 0.25), Y, 4000, 4000)))(
         jax.random.split(jax.random.key(0), 40)
     )
     pairs = [(runs.log_density, log_density)]
