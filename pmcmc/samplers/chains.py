@@ -5,7 +5,7 @@ always taken whole. So a run that is resumed or lengthened equals one that never
 """
 
 import time
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import jax
 import numpy as np
@@ -26,11 +26,6 @@ _STARTING, _SETTLING, _SAMPLING = 1, 2, 3
 _SECONDS_BETWEEN_SAVES = 0.5
 
 
-class Taken(NamedTuple):
-    steps: Step
-    is_jump: np.ndarray
-
-
 class Kernel(Protocol):
     """States and tunings are trees of arrays. `form` is any (tuning, state)."""
 
@@ -44,10 +39,10 @@ class Kernel(Protocol):
 
     def advance(
         self, tuning: Tuning, state: Any, count: int, rng: np.random.Generator
-    ) -> tuple[Any, Taken]:
+    ) -> tuple[Any, Step]:
         """At most a block of one chain's steps."""
 
-    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning: ...
+    def retuned(self, tuning: Tuning, taken: Step) -> Tuning: ...
 
 
 class Chains:
@@ -55,10 +50,10 @@ class Chains:
         self._kernel, self._settings, self._workers, self._store = kernel, settings, workers, store
         self.tuning, state = kernel.form
         self._states = [state] * settings.chains
-        self._saved: list[Taken] = []
+        self._saved: list[Step] = []
         self._blocks = 0
 
-    def run(self, learnt: Learnt) -> Taken:
+    def run(self, learnt: Learnt) -> Step:
         """Arrays over (chain, draw)."""
         if not self._restore():
             self._settle(learnt)
@@ -94,14 +89,14 @@ class Chains:
         for turn, length in enumerate(np.diff(np.linspace(0, steps, _RETUNINGS + 1).astype(int))):
             taken = self._advance(length, _SETTLING, turn)
             self.tuning = kernel.retuned(self.tuning, taken)
-        if not np.isfinite(taken.steps.log_density[:, -1]).all():
+        if not np.isfinite(taken.log_density[:, -1]).all():
             raise InputError(
                 "A chain found no point with a likelihood above zero during warm-up. "
                 "Raise --tune, or the number of particles."
             )
 
-    def _advance(self, count: int, stage: int, turn: int) -> Taken:
-        def run(chain: int) -> tuple[Any, Taken]:
+    def _advance(self, count: int, stage: int, turn: int) -> Step:
+        def run(chain: int) -> tuple[Any, Step]:
             state, rng, blocks = self._states[chain], self._stream(stage, turn, chain), []
             for done in range(0, count, BLOCK):
                 state, taken = self._kernel.advance(
@@ -120,7 +115,7 @@ class Chains:
     def _state(self) -> dict[str, Any]:
         return {"tuning": self.tuning, "states": self._states, "blocks": self._blocks}
 
-    def _save(self, fresh: list[Taken]) -> None:
+    def _save(self, fresh: list[Step]) -> None:
         """Draws first: the state that counts them is what makes them part of the run."""
         if fresh:
             self._saved.append(arrays.joined(fresh, axis=1))
@@ -139,6 +134,6 @@ class Chains:
                 raise InputError(
                     f"The checkpoint has lost {name}. Restore it, or start again with --overwrite."
                 )
-            self._saved.append(arrays.filled(Taken(Step(*Step._fields), np.zeros(0)), found))
+            self._saved.append(arrays.filled(Step(*Step._fields), found))
             self._blocks += found["is_jump"].shape[1] // BLOCK
         return True

@@ -46,10 +46,10 @@ def run(
         warm = warm_up(target, for_warm_up, workers, store)
         learnt, chosen = warm.learnt, _kernel(target, settings, warm, workers)
         chains = Chains(chosen, settings, workers, store)
-        steps, is_jump = chains.run(learnt)
+        steps = chains.run(learnt)
     mode = np.array([learnt.mode_at(positions) for positions in steps.position])
     noise = float(chains.tuning.get("noise", 0.0)) if is_frugal else warm.noise
-    return Result(steps, is_jump, mode, learnt.mode_mass, warm.climbs, chosen.particles, noise)
+    return Result(steps, mode, learnt.mode_mass, warm.climbs, chosen.particles, noise)
 
 
 def _kernel(target: Target, settings: Settings, warm: Warm, workers: Workers) -> Kernel:

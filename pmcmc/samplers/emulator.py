@@ -130,7 +130,7 @@ class Emulator:
         self, centre: np.ndarray, covariance: np.ndarray, height: float, rng: np.random.Generator
     ) -> Network:
         """Untrained, and nearly on the parameters' own scales, where a likelihood is smoothest."""
-        nearby = self._space.constrain(centre + np.array([[-0.01], [0], [0.01]]))
+        nearby = self._space.constrain(jnp.asarray(centre + np.array([[-0.01], [0], [0.01]])))
         steps = np.abs(np.diff(list(nearby.values()), axis=1)) + 1e-300
         bend = 0.8 * np.log(steps[:, 1] / steps[:, 0]) / 0.01
         return untrained(centre, covariance, bend, height - self.log_prior(centre[None])[0], rng)

@@ -28,7 +28,7 @@ class Blocks:
     def __init__(self, target: Target, name: Any, step: StepFunction, workers: Workers) -> None:
         self.workers, self.size, self._data = workers, len(target.space), target.data
         zeros, never = np.zeros(BLOCK), np.zeros(BLOCK, bool)
-        blank = Step(np.zeros((BLOCK, self.size)), zeros, never, zeros, zeros, never)
+        blank = Step(np.zeros((BLOCK, self.size)), zeros, never, zeros, zeros, never, never)
 
         def block(data: Any, tuning: Any, state: Any, plans: Any, count: Array) -> tuple[Any, Step]:
             def take(i: Array, carry: tuple[Any, Step]) -> tuple[Any, Step]:

@@ -11,7 +11,7 @@ from jax import Array
 
 from pmcmc.filters.conditional import joint_log_density, next_path
 from pmcmc.filters.estimate import finite_or_impossible
-from pmcmc.samplers.chains import Taken, Tuning
+from pmcmc.samplers.chains import Tuning
 from pmcmc.samplers.engine import Blocks
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
@@ -45,7 +45,7 @@ class Gibbs:
     def first_tuning(self, rng: np.random.Generator) -> Tuning:
         return self.form[0]
 
-    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning:
+    def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
         """Step sizes adapt as the chain runs, for the first three rounds of burn-in alone."""
         return {"rounds_left": np.int64(max(tuning["rounds_left"] - 1, 0))}
 
@@ -61,10 +61,9 @@ class Gibbs:
 
     def advance(
         self, tuning: Tuning, state: _State, count: int, rng: np.random.Generator
-    ) -> tuple[_State, Taken]:
+    ) -> tuple[_State, Step]:
         rate = np.float64(_LEARNING_RATE * (tuning["rounds_left"] > 0))
-        state, steps = self._blocks.run(rate, state, key_data(rng, count))
-        return state, Taken(steps, np.zeros(count, bool))
+        return self._blocks.run(rate, state, key_data(rng, count))
 
     def _model(self, point: Array, data: Any) -> tuple[StateSpaceModel, Array]:
         return self._inside.model(self._target.space.constrain(point), data)

@@ -15,6 +15,7 @@ from jax import Array
 from pmcmc.samplers.proposal import (
     LogPrior,
     Proposal,
+    jump_hope,
     log_jump_density,
     log_surrogate,
     log_walk_density,
@@ -40,6 +41,7 @@ class Step(NamedTuple):
     accepted: HostOrDevice
     acceptance_rate: HostOrDevice
     candidate_log_density: HostOrDevice
+    is_jump: HostOrDevice = False
     diverging: HostOrDevice = False
 
 
@@ -49,6 +51,67 @@ def step(
     proposal: Proposal,
     state: RWState,
     plan: Plan,
+) -> tuple[RWState, Step]:
+    plan, log_choice = _choose_move(log_prior, proposal, state, plan)
+    return _metropolis(log_density, log_prior, proposal, state, plan, log_choice)
+
+
+def delayed_step(
+    log_density: Callable[[Array, Array], Array],
+    log_prior: LogPrior,
+    proposal: Proposal,
+    state: RWState,
+    plan: Plan,
+) -> tuple[RWState, Step]:
+    """Delayed acceptance (Christen and Fox 2005): the filter runs only for a candidate that passes
+    a Metropolis test on the emulators, and a second test then divides their verdict out."""
+    plan, log_choice = _choose_move(log_prior, proposal, state, plan)
+    screen_key, filter_key, test_key = jax.random.split(as_key(plan.key), 3)
+    here = RWState(state.position, log_surrogate(proposal, log_prior, state.position))
+    there, screening = _metropolis(
+        lambda _, point: log_surrogate(proposal, log_prior, point),
+        log_prior,
+        proposal,
+        here,
+        plan._replace(key=jax.random.key_data(screen_key)),
+        lambda _: jnp.zeros(()),
+    )
+    passed = screening.accepted
+    estimate = jax.lax.cond(
+        passed, lambda: log_density(filter_key, there.position), lambda: there.logdensity
+    )
+    candidate = RWState(there.position, estimate)
+    log_ratio = (estimate - there.logdensity) - (state.logdensity - here.logdensity)
+    log_ratio += log_choice(candidate) - log_choice(state)
+    chance = jnp.where(passed & jnp.isfinite(estimate), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
+    accepted = jax.random.uniform(test_key) < chance
+    state = either(accepted, candidate, state)
+    return state, Step(state.position, state.logdensity, accepted, chance, estimate, plan.is_jump)
+
+
+def _choose_move(
+    log_prior: LogPrior, proposal: Proposal, state: RWState, plan: Plan
+) -> tuple[Plan, Callable[[RWState], Array]]:
+    """The plan as it is carried out, and the log chance of making its kind of move from a state.
+    That chance depends on the state, and so belongs in the Hastings ratio."""
+    key, choice_key = jax.random.split(as_key(plan.key))
+    hope = jump_hope(proposal, log_prior, state)
+    is_jump = plan.is_jump & (jax.random.uniform(choice_key) < hope)
+
+    def log_choice(origin: RWState) -> Array:
+        chance = proposal.jump_chance * jump_hope(proposal, log_prior, origin)
+        return jnp.log(jnp.where(is_jump, chance, 1 - chance))
+
+    return plan._replace(key=jax.random.key_data(key), is_jump=is_jump), log_choice
+
+
+def _metropolis(
+    log_density: Callable[[Array, Array], Array],
+    log_prior: LogPrior,
+    proposal: Proposal,
+    state: RWState,
+    plan: Plan,
+    log_choice: Callable[[RWState], Array],
 ) -> tuple[RWState, Step]:
     filter_key, kernel_key = jax.random.split(as_key(plan.key))
     evaluated = []
@@ -61,7 +124,7 @@ def step(
         return jnp.where(plan.is_jump, plan.jump_to, walk(key, proposal, position))
 
     def log_proposal(origin: RWState, destination: RWState) -> Array:
-        return jnp.where(
+        return log_choice(origin) + jnp.where(
             plan.is_jump,
             log_jump_density(proposal, log_prior, destination.position, plan.log_rivals),
             log_walk_density(proposal, origin.position, destination.position),
@@ -75,36 +138,8 @@ def step(
         info.is_accepted,
         info.acceptance_rate,
         candidate_log_density,
+        plan.is_jump,
     )
-
-
-def delayed_step(
-    log_density: Callable[[Array, Array], Array],
-    log_prior: LogPrior,
-    proposal: Proposal,
-    state: RWState,
-    plan: Plan,
-) -> tuple[RWState, Step]:
-    """Delayed acceptance (Christen and Fox 2005): the filter runs only for a candidate that passes
-    a Metropolis test on the emulators, and a second test then divides their verdict out."""
-    screen_key, filter_key, test_key = jax.random.split(as_key(plan.key), 3)
-    here = RWState(state.position, log_surrogate(proposal, log_prior, state.position))
-    there, screening = step(
-        lambda _, point: log_surrogate(proposal, log_prior, point),
-        log_prior,
-        proposal,
-        here,
-        plan._replace(key=jax.random.key_data(screen_key)),
-    )
-    passed = screening.accepted
-    estimate = jax.lax.cond(
-        passed, lambda: log_density(filter_key, there.position), lambda: there.logdensity
-    )
-    log_ratio = (estimate - there.logdensity) - (state.logdensity - here.logdensity)
-    chance = jnp.where(passed & jnp.isfinite(estimate), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
-    accepted = jax.random.uniform(test_key) < chance
-    state = either(accepted, RWState(there.position, estimate), state)
-    return state, Step(state.position, state.logdensity, accepted, chance, estimate)
 
 
 def either(condition: Array, first: Tree, second: Tree) -> Tree:

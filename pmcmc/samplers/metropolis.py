@@ -8,9 +8,9 @@ from blackjax.mcmc.random_walk import RWState
 from scipy.special import logsumexp
 
 from pmcmc.samplers import proposal as proposals
-from pmcmc.samplers.chains import Taken, Tuning
+from pmcmc.samplers.chains import Tuning
 from pmcmc.samplers.engine import BLOCK, Blocks, rows
-from pmcmc.samplers.kernel import Plan
+from pmcmc.samplers.kernel import Plan, Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.proposal import TRIES, Proposal
 from pmcmc.samplers.target import Target, key_data
@@ -42,14 +42,15 @@ class Metropolis:
 
     def advance(
         self, tuning: Tuning, state: Any, count: int, rng: np.random.Generator
-    ) -> tuple[Any, Taken]:
-        proposal = self._proposal._replace(step_size=np.float64(tuning["step_size"]))
-        plans = rows(self._plan(proposal, tuning["jump_chance"], rng), slice(count))
-        state, steps = self._blocks.run(self._given(proposal, tuning), state, plans)
-        return state, Taken(steps, plans.is_jump)
+    ) -> tuple[Any, Step]:
+        proposal = self._proposal._replace(
+            step_size=np.float64(tuning["step_size"]), jump_chance=np.float64(tuning["jump_chance"])
+        )
+        plans = rows(self._plan(proposal, rng), slice(count))
+        return self._blocks.run(self._given(proposal, tuning), state, plans)
 
-    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning:
-        rates = taken.steps.acceptance_rate
+    def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
+        rates = taken.acceptance_rate
         walks, jumps = rates[~taken.is_jump], rates[taken.is_jump]
         # The pseudo-counts steady a short warm-up.
         ratio = (walks.sum() + 10 * _WALK_ACCEPTANCE) / (len(walks) + 10) / _WALK_ACCEPTANCE
@@ -63,14 +64,14 @@ class Metropolis:
         """What the compiled step is told."""
         return proposal
 
-    def _plan(self, proposal: Proposal, jump_chance: float, rng: np.random.Generator) -> Plan:
+    def _plan(self, proposal: Proposal, rng: np.random.Generator) -> Plan:
         tries = proposals.widened(self._mixture).draw(rng, BLOCK * TRIES)
         appeal = np.asarray(self._log_appeal(proposal, tries)).reshape(BLOCK, TRIES)
         picked = np.argmax(appeal + rng.gumbel(size=appeal.shape), axis=1)
         rivals = np.where(np.arange(TRIES) == picked[:, None], -np.inf, appeal)
         return Plan(
             key=key_data(rng, BLOCK),
-            is_jump=rng.random(BLOCK) < jump_chance,
+            is_jump=rng.random(BLOCK) < proposal.jump_chance,
             jump_to=tries[np.arange(BLOCK) * TRIES + picked],
             log_rivals=logsumexp(rivals, axis=1),
         )

@@ -10,7 +10,7 @@ from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
 from pmcmc.errors import InputError
-from pmcmc.samplers.chains import Taken, Tuning
+from pmcmc.samplers.chains import Tuning
 from pmcmc.samplers.engine import Blocks
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.target import HostOrDevice, Target, as_key, key_data
@@ -35,7 +35,7 @@ class Nuts:
     def first_tuning(self, rng: np.random.Generator) -> Tuning:
         return {}
 
-    def retuned(self, tuning: Tuning, taken: Taken) -> Tuning:
+    def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
         return tuning
 
     def start(self, position: np.ndarray, rng: np.random.Generator) -> _State:
@@ -60,9 +60,8 @@ class Nuts:
 
     def advance(
         self, tuning: Tuning, state: _State, count: int, rng: np.random.Generator
-    ) -> tuple[_State, Taken]:
-        state, steps = self._blocks.run(None, state, key_data(rng, count))
-        return state, Taken(steps, np.zeros(count, bool))
+    ) -> tuple[_State, Step]:
+        return self._blocks.run(None, state, key_data(rng, count))
 
     def _log_density(self, data: Any) -> Callable[[Array], Array]:
         return lambda point: self._target.log_density(jax.random.key(0), point, data, 0)
@@ -71,5 +70,5 @@ class Nuts:
         sampler = blackjax.nuts(self._log_density(data), state.step_size, state.inverse_mass)
         chain, info = sampler.step(as_key(key), state.chain)
         moved = (chain.position != state.chain.position).any()
-        step = Step(*chain[:2], moved, info.acceptance_rate, chain.logdensity, info.is_divergent)  # type: ignore[call-arg]
-        return state._replace(chain=chain), step
+        step = Step(*chain[:2], moved, info.acceptance_rate, chain.logdensity)  # type: ignore[call-arg]
+        return state._replace(chain=chain), step._replace(diverging=info.is_divergent)

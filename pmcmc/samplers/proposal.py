@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from blackjax.mcmc.random_walk import RWState
 from jax import Array
 
 from pmcmc.samplers.emulator import Network, untrained
@@ -24,6 +25,8 @@ TRIES = 32
 _WIDE_SHARE, _WIDE_FACTOR = 0.15, 2.0
 # Emulators are not fully trusted: their verdict is softened, and every try keeps some chance.
 _TRUST, _LEAST_APPEAL = 0.85, 0.1
+# A chain is stranded where the log odds against a jump's acceptance pass this.
+_STRANDED = 2.5
 
 LogPrior = Callable[[Array], Array]
 
@@ -38,6 +41,7 @@ class Proposal(NamedTuple):
     networks: Network
     log_evidence: HostOrDevice
     step_size: HostOrDevice
+    jump_chance: HostOrDevice
 
 
 def widened(mixture: Mixture) -> Mixture:
@@ -58,7 +62,7 @@ def build(
     log_peaks = np.where(np.arange(MOST_COMPONENTS) < count, mixture.log_peaks()[padded], -np.inf)
     repeated = (networks * MOST_NETWORKS)[:MOST_NETWORKS]
     stacked = jax.tree.map(lambda *parts: np.stack(parts), *repeated)
-    scalars = np.float64(log_evidence), np.float64(step_size)
+    scalars = np.float64(log_evidence), np.float64(step_size), np.float64(1)
     return jax.device_put(
         Proposal(log_peaks, mixture.means[padded], roots, np.linalg.inv(roots), stacked, *scalars)
     )
@@ -66,9 +70,9 @@ def build(
 
 def without_emulators(mixture: Mixture, step_size: float) -> Proposal:
     origin, rng = np.zeros(mixture.means.shape[1]), np.random.default_rng(0)
-    return build(
-        mixture, [untrained(origin, np.eye(len(origin)), origin, 0.0, rng)], 0.0, step_size
-    )
+    network = untrained(origin, np.eye(len(origin)), origin, 0.0, rng)
+    # Beside infinite evidence all tries appeal alike, and no chain counts as stranded.
+    return build(mixture, [network], np.inf, step_size)
 
 
 def log_appeal(proposal: Proposal, log_prior: LogPrior, point: Array) -> Array:
@@ -92,6 +96,19 @@ def log_jump_density(
     """Of trying this point and picking it, given the summed appeal of the other tries."""
     appeal = log_appeal(proposal, log_prior, point)
     return log_try_density(proposal, point) + appeal - jnp.logaddexp(appeal, log_rivals)
+
+
+def jump_hope(proposal: Proposal, log_prior: LogPrior, state: RWState) -> Array:
+    """The chance that a planned jump is made, and not replaced by a walk.
+
+    On a thin spur that warm-up missed, the posterior is far above the tries' density. Nearly every
+    jump from there is rejected, and the way back is on foot.
+    """
+    point, log_density = jnp.asarray(state.position), state.logdensity
+    log_picked = jax.nn.log_sigmoid(log_appeal(proposal, log_prior, point) - np.log(TRIES))
+    log_offered = log_try_density(proposal, point) + np.log(TRIES) + log_picked
+    log_odds = log_density - proposal.log_evidence - log_offered
+    return jnp.maximum(jax.nn.sigmoid(2 * (_STRANDED - jnp.nan_to_num(log_odds))), 0.1)
 
 
 def draw_try(key: Array, proposal: Proposal) -> Array:

@@ -14,7 +14,7 @@ class Settings:
     """`draws` and `tune` count steps for each chain; `peaks` is how many summits to polish."""
 
     chains: int = 4
-    draws: int = 2500
+    draws: int = 6000
     tune: int = 6000
     starts: int = 96
     peaks: int = 8
@@ -28,7 +28,6 @@ class Result(NamedTuple):
     `log_evidence` has an independent estimate for each chain, where the sampler makes one."""
 
     steps: Step
-    is_jump: np.ndarray
     mode: np.ndarray
     mode_mass: np.ndarray
     mode_climbs: np.ndarray

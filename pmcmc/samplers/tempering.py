@@ -241,8 +241,7 @@ def _result(target: Target, final: _Population, pilot: arrays.Arrays) -> Result:
     labels = modes[np.argmax(fitted.responsibilities(points), axis=1)]
     labels = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
     return Result(
-        Step(position, log_density, ~never, acceptance, log_density, never),
-        never,
+        Step(position, log_density, ~never, acceptance, log_density, never, never),
         labels.reshape(never.shape),
         np.bincount(labels) / len(labels),
         np.zeros(0, int),

@@ -21,7 +21,7 @@ from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
 _POPULATION, _LEAST_POPULATION = 1000, 50
-_MOST_DRAWS = 20_000_000
+_FEWEST_DRAWS, _MOST_DRAWS = 2500, 20_000_000
 
 
 class Plan(NamedTuple):
@@ -78,7 +78,10 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
     # The economy's defaults suit twelve parameters, and fewer need less.
     share = min(max(len(study.priors), 2) / 12, 1)
     tune, starts = round(share * settings.tune), round(share * settings.starts)
-    return dataclasses.replace(settings, tune=tune, starts=starts)
+    draws = (
+        settings.draws if sampler == "smc" else max(round(share * settings.draws), _FEWEST_DRAWS)
+    )
+    return dataclasses.replace(settings, draws=draws, tune=tune, starts=starts)
 
 
 def _check(settings: Settings) -> None:

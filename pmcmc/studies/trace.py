@@ -59,7 +59,7 @@ def build_trace(
         "lp": steps.log_density,
         "accepted": steps.accepted,
         "acceptance_rate": steps.acceptance_rate,
-        "jump": result.is_jump,
+        "jump": result.steps.is_jump,
         "impossible": np.isneginf(steps.candidate_log_density),
         "mode": result.mode + 1,
     }

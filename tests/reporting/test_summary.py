@@ -34,7 +34,9 @@ def made_up(
     position[..., 2] -= modes
     zeros = np.zeros(modes.shape)
     steps = Step(position, zeros, zeros + np.arange(zeros.shape[1]) >= stay, zeros + 1, zeros)
-    result = Result(steps, zeros == 0, modes, np.array(mass), np.array(climbs), 64, noise)
+    result = Result(
+        steps._replace(is_jump=zeros == 0), modes, np.array(mass), np.array(climbs), 64, noise
+    )
     with jax.enable_x64(True):
         plan = Plan(Settings(), Choice(filter), preview)
         return build_trace(study, identity_of(study), plan, result, ["cpu"], 1.0)
