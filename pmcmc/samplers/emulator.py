@@ -137,7 +137,8 @@ class Emulator:
 
     def constrained(self, points: np.ndarray) -> np.ndarray:
         return _in_batches(
-            lambda batch: jnp.stack([*self._space.constrain(batch).values()], 1), points
+            lambda batch: jnp.stack([*self._space.constrain(jnp.asarray(batch)).values()], 1),
+            points,
         )
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:

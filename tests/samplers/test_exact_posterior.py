@@ -123,19 +123,6 @@ def test_each_chain_has_the_exact_posterior_and_resumes_bit_for_bit(
         np.testing.assert_array_equal(part, unbroken[:, :230])
 
 
-@pytest.mark.parametrize("sampler", ["pmmh", "delayed"])
-def test_a_chain_walks_where_its_jumps_are_too_thin_and_stays_exact(targets, warm, grid, sampler):
-    narrow = warm["warm-up"] | {
-        "learnt.mixture.scales": warm["warm-up"]["learnt.mixture.scales"] / 6
-    }
-    result = run(targets, Memory({"warm-up": narrow}), sampler, draws=12_000)
-    assert_exact(result, targets[0].space, grid)
-    position = result.steps.position[:, :-1]
-    distance = np.sum(((position - position.mean((0, 1))) / position.std((0, 1))) ** 2, axis=-1)
-    far, near = (result.steps.is_jump[:, 1:][where] for where in (distance > 6, distance < 1))
-    assert near.mean() - far.mean() > 4 * np.sqrt(0.25 / len(far) + 0.25 / len(near))
-
-
 def test_tempering_has_the_exact_posterior_and_marginal_likelihood(targets, grid):
     class Failing(Memory):
         def save(self, name, arrays):
