@@ -65,7 +65,8 @@ class Expedition:
 
     def _follow(self, summit: Summit) -> Peak:
         """Climb to the top, and survey it and the high ground on the way."""
-        climb, path = Climb(summit, self._rng, patience=7), []
+        # A noisy climb creeps along a thin ridge. Only the shortest warm-up gives up on it early.
+        climb, path = Climb(summit, self._rng, patience=18 if self._rounds > 2 else 7), []
         while not climb.finished:
             for _ in range(6):
                 climb.tell(self._evaluate(climb.ask()))
