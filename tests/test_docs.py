@@ -20,7 +20,7 @@ from pmcmc.samplers import driver
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install the package or run this suite, which .ci/run does.
-OUTSIDE = ("python -m venv", "python -m pip", "python -m pytest", "source ")
+OUTSIDE = ("python -m venv", "python -m pip", "python -m pytest", ". .venv")
 RESULTS = {}
 
 
