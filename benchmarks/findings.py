@@ -1,4 +1,4 @@
-"""The paper's findings for 2008 to 2014, on our data, at the parameters of some runs.
+"""The paper's findings for 2008 to 2014, on our data: at its own medians, and at those of runs.
 
 python benchmarks/findings.py runs/branger runs/zlb
 """
@@ -7,31 +7,40 @@ import sys
 
 import pmcmc
 
-AT_THE_BOUND = slice("2008", "2014")
+BEFORE, AT_THE_BOUND = slice("1987", "2007"), slice("2008", "2014")
+PUBLISHED_MEANS = {"mu_c": 1.56, "mu_pi": 2.76}
+
+
+def row(label: str, source, vol_pi: float, **options) -> None:
+    shadow, bounded = (
+        pmcmc.states(source, end="2014-12", values={"bound": bound}, **options)
+        .filtered.xs("mean", axis=1, level="statistic")
+        .assign(volatility=lambda states: vol_pi * states["nu"] ** 0.5)
+        for bound in (-float("inf"), 0.0)
+    )
+    cases = bounded.loc[BEFORE], shadow.loc[AT_THE_BOUND], bounded.loc[AT_THE_BOUND]
+    gap, rate = cases[2]["xpi"] - cases[1]["xpi"], cases[2]["shadow_y3m"]
+    cells = [
+        ", ".join(f"{each['xpi'].mean():.2f}" for each in cases),
+        f"{gap.min():.2f}",
+        ", ".join(f"{each['volatility'].mean():.3f}" for each in cases),
+        f"{rate.mean():.2f}, {rate.std():.2f}",
+    ]
+    print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
+    print("Triples are means: before 2008; after, ignoring the bound; and after, under it.")
     print(
-        "| run | xpi, bounded less shadow: mean, lowest | inflation volatility: shadow, bounded "
-        "| 3-month shadow rate: mean, sd |"
+        "| parameters | xpi | lowest gap | inflation volatility | 3-month shadow rate: mean, sd |"
     )
-    print("|---|---|---|---|")
+    print("|---|---|---|---|---|")
+    for errors in ({"error_share": 0.2}, {"error_yields": 0.1}):
+        study = pmcmc.load("branger", end="2014-12", values=PUBLISHED_MEANS | errors)
+        row(f"the paper's, {errors}", study, study.values["vol_pi"])
     for folder in sys.argv[1:]:
         run = pmcmc.open_run(folder)
-        shadow, bounded = (
-            pmcmc.states(run, end="2014-12", values={"bound": bound}, draws=0)
-            .filtered.xs("mean", axis=1, level="statistic")
-            .loc[AT_THE_BOUND]
-            for bound in (-float("inf"), 0.0)
-        )
-        vol_pi = pmcmc.table(run, mode=1)["median"]["vol_pi"]
-        volatility = [vol_pi * (each["nu"] ** 0.5).mean() for each in (shadow, bounded)]
-        gap, rate = bounded["xpi"] - shadow["xpi"], bounded["shadow_y3m"]
-        print(
-            f"| {folder} | {gap.mean():.2f}, {gap.min():.2f} | {volatility[0]:.4f}, "
-            f"{volatility[1]:.4f} | {rate.mean():.2f}, {rate.std():.2f} |",
-            flush=True,
-        )
+        row(folder, run, pmcmc.table(run, mode=1)["median"]["vol_pi"], draws=0)
 
 
 if __name__ == "__main__":
