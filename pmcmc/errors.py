@@ -1,6 +1,8 @@
 """Errors and warnings that a user can act on, and help with their wording."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -19,6 +21,14 @@ class ConvergenceWarning(UserWarning):
 
 class FilterWarning(UserWarning):
     """In some months the data defeated the filter, or the model."""
+
+
+def warn(message: str, category: type[UserWarning]) -> None:
+    """Blames the user's own line, however deep in the package the cause is found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pmcmc":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str | None:

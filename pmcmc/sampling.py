@@ -4,12 +4,11 @@ import contextlib
 import os
 import sys
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.errors import ConvergenceWarning, InputError
+from pmcmc.errors import ConvergenceWarning, InputError, warn
 from pmcmc.names import Device, Filter, Sampler, Scheme
 from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
@@ -99,7 +98,7 @@ def sample(
         if folder:
             hosts.from_leader(lambda: run_folder.write_run(trace, folder))
     for problem in problems(trace):
-        warnings.warn(problem, ConvergenceWarning, stacklevel=3)
+        warn(problem, ConvergenceWarning)
     return trace
 
 

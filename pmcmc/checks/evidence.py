@@ -1,11 +1,9 @@
 """Marginal likelihoods and Bayes factors."""
 
-import warnings
-
 import numpy as np
 
 from pmcmc.arviz_bridge import Trace, group
-from pmcmc.errors import ConvergenceWarning, InputError, require_count
+from pmcmc.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc.precision import in_float64
 from pmcmc.reporting.verdict import problems
 from pmcmc.samplers.engine import Engine
@@ -30,7 +28,7 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     require_count("seed", seed, 0)
     record, study, rng = record_of(trace), study_of(trace), np.random.default_rng(seed)
     if found := problems(trace):
-        warnings.warn(f"{record.name}: {found[0]}", ConvergenceWarning, stacklevel=3)
+        warn(f"{record.name}: {found[0]}", ConvergenceWarning)
     # The correlated and Gibbs samplers run on fewer particles than independent estimates need.
     is_frugal = record.settings["sampler"] in ("correlated", "gibbs")
     choice = likelihood.choose(study, None if is_frugal else record.settings["filter"])
@@ -44,11 +42,10 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     engine = Engine(target, particles * choice.has_particles, workers)
     estimate, error = log_mean(log_weights(engine, points, modes.ravel()[::stride], draws, rng))
     if (effective := draws / (1 + draws * error**2)) < _LEAST_EFFECTIVE:
-        warnings.warn(
+        warn(
             f"{record.name}: the marginal likelihood rests on {effective:.0f} effective draws, so "
             f"its standard error may be too small. Raise draws above {draws:,}.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return {"log_evidence": estimate, "standard_error": error}
 

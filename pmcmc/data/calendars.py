@@ -2,14 +2,13 @@
 
 import datetime
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pmcmc.data.reading import as_month
-from pmcmc.errors import InputError, InputWarning
+from pmcmc.errors import InputError, InputWarning, warn
 
 # Beyond this many rows for each one given, the labels are not a count of periods.
 _MOST_FILLING = 20
@@ -96,7 +95,7 @@ def without_gaps(table: pd.DataFrame, place: str) -> pd.DataFrame:
         )
     if len(absent := whole.difference(index)):
         message = f"{place}: {len(absent):,} periods from {label(absent[0])} on have no row"
-        warnings.warn(f"{message}, and are taken as missing.", InputWarning, stacklevel=2)
+        warn(f"{message}, and are taken as missing.", InputWarning)
     return table.reindex(whole.rename(index.name))
 
 

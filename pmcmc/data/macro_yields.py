@@ -1,7 +1,6 @@
 """The table of consumption growth, inflation and yields: its columns, and checks on its units."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pmcmc.data import reading
 from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS, MACRO_COLUMNS, maturity_months
-from pmcmc.errors import InputError, InputWarning, nearest, require_known
+from pmcmc.errors import InputError, InputWarning, nearest, require_known, warn
 
 Units = Literal["percent", "decimal"]
 _LONGEST_MATURITY = 1200
@@ -61,7 +60,7 @@ def _recognised(present: list[str], place: str) -> list[str]:
             )
     if ignored:
         message = f"{place}: ignoring the columns {', '.join(ignored)}. {_NAMING}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, InputWarning)
     return [column for column in present if _is_series(column)]
 
 

@@ -4,7 +4,6 @@ import datetime
 import io
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pmcmc.errors import InputError, InputWarning
+from pmcmc.errors import InputError, InputWarning, warn
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -139,10 +138,9 @@ def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFr
             f"{last}; choose --start and --end within that."
         )
     if since < first or until > last:
-        warnings.warn(
+        warn(
             f"The data run only from {first} to {last}, so the sample is {seen[0]} to {seen[-1]}.",
             InputWarning,
-            stacklevel=2,
         )
     return chosen.loc[seen[0] : seen[-1]]
 

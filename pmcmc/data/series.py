@@ -1,7 +1,6 @@
 """Any model's data: named columns, with dates of any frequency or with none."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pmcmc.data import calendars, reading
-from pmcmc.errors import InputError, InputWarning, suggest
+from pmcmc.errors import InputError, InputWarning, suggest, warn
 
 _TIME_COLUMNS = ("date", "observation_date", "datetime", "timestamp", "time", "period", "quarter")
 # These are times only in the first column; elsewhere they are likelier to be covariates.
@@ -118,7 +117,7 @@ def _cells(source: Any, wanted: Sequence[str]) -> pd.DataFrame:
     frame.index = calendars.as_index(frame.index, place)
     if not frame.index.is_monotonic_increasing and not frame.index.is_monotonic_decreasing:
         message = f"{place}: the rows were not in order of time, and have been sorted."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, InputWarning)
     return frame
 
 

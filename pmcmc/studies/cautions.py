@@ -1,13 +1,11 @@
 """Warnings that name the periods in which a result should not be trusted."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from pmcmc.data.calendars import label
 from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS
-from pmcmc.errors import FilterWarning, InputWarning
+from pmcmc.errors import FilterWarning, InputWarning, warn
 from pmcmc.studies.study import Study
 
 # In standard deviations, taken from the interquartile range. Ordinary US months reach about 6.
@@ -32,7 +30,7 @@ def warn_of_data(study: Study) -> None:
             )
         else:
             continue
-        warnings.warn(f'The series "{column}" {message}', InputWarning, stacklevel=4)
+        warn(f'The series "{column}" {message}', InputWarning)
 
 
 def _warn_of_outliers(data: pd.DataFrame) -> None:
@@ -89,4 +87,4 @@ def _named(months: pd.Index) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, FilterWarning, stacklevel=5)
+    warn(message, FilterWarning)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from pmcmc.errors import InputError, InputWarning
+from pmcmc.errors import InputError, InputWarning, warn
 from pmcmc.samplers import arrays, hosts
 from pmcmc.samplers.arrays import Arrays
 from pmcmc.studies import run_folder
@@ -123,7 +122,7 @@ def opened(
             f"{folder} was begun with other package versions. Its chains stay valid, but may "
             "differ from those of an unbroken run."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, InputWarning)
 
     def claim() -> None:
         stack.enter_context(run_folder.held(folder, overwrite or stored is not None))

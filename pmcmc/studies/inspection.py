@@ -3,7 +3,6 @@
 import contextlib
 import re
 import traceback
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
 
-from pmcmc.errors import InputError, InputWarning
+from pmcmc.errors import InputError, InputWarning, warn
 from pmcmc.filters import beliefs, laws, scalars, structure
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.readings import read
@@ -72,7 +71,7 @@ def _report(study: Study, method: str, example: str, share: float) -> None:
     if share == 1 or not (is_general or issubclass(study.own.cls, LinearGaussianModel)):
         raise InputError(f"{message} {cure}, and correct the model or narrow the priors.")
     message += " Such parameters are taken as impossible, which in effect cuts the prior."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message, InputWarning)
 
 
 class _Trial:

@@ -1,12 +1,11 @@
 """From the options given for a run to all of them, checked against what the model allows."""
 
 import dataclasses
-import warnings
 from typing import Any, NamedTuple, get_args
 
 import jax
 
-from pmcmc.errors import InputError, InputWarning, require_count, require_known
+from pmcmc.errors import InputError, InputWarning, require_count, require_known, warn
 from pmcmc.filters import choice as choices
 from pmcmc.filters import laws, particle
 from pmcmc.filters.choice import Choice
@@ -60,7 +59,7 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
         )
     if not choice.has_particles and given.get("particles"):
         message = f"The {choice.name} filter has no particles, so their number is ignored."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message, InputWarning)
     settings = dataclasses.replace(_defaults(study, sampler, is_preview), **given)
     _check(settings)
     if not choice.has_particles:
