@@ -20,9 +20,10 @@ def short_economy():
     return pmcmc.load("branger", end="1988-12", values=fixed | {"error_yields": 0.4})
 
 
+# Each with its searches for modes. Four miss the economy's true mode one time in ten.
 STUDIES = {
-    "stochastic-volatility": lambda: pmcmc.load("stochastic-volatility", end="2017-05"),
-    "economy": short_economy,
+    "stochastic-volatility": (lambda: pmcmc.load("stochastic-volatility", end="2017-05"), 4),
+    "economy": (short_economy, 32),
 }
 
 
@@ -35,12 +36,13 @@ def main() -> None:
     given.out.mkdir(parents=True, exist_ok=True)
     passed = True
     for name in given.studies:
+        study, starts = STUDIES[name]
         found = pmcmc.calibrate(
-            STUDIES[name](),
+            study(),
             replications=given.replications,
             draws=500,
             tune=200,
-            starts=4,
+            starts=starts,
             particles=64,
         )
         print(f"{name}\n{found.table}\n", flush=True)

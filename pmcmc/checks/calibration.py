@@ -76,7 +76,7 @@ def calibrate(
     replications: int = 100,
     draws: int = 1000,
     tune: int = 300,
-    starts: int = 8,
+    starts: int | None = None,
     particles: int | None = None,
     sampler: Sampler = "pmmh",
     filter: Filter | None = None,
@@ -90,9 +90,8 @@ def calibrate(
     require_count("replications", replications, 10, 100_000)
     require_count("draws", draws, _RANKED)
     options = {"chains": 2, "draws": draws, "tune": tune, "starts": starts, "seed": seed}
-    plan = planning.plan(
-        study, options | {"particles": particles, "sampler": sampler, "filter": filter}
-    )
+    chosen = options | {"particles": particles, "sampler": sampler, "filter": filter}
+    plan = planning.plan(study, {name: x for name, x in chosen.items() if x is not None})
     rng, target = np.random.default_rng(seed), likelihood.target(study, plan.choice)
     truths, samples = from_prior(study, simulator(study), replications, rng)
     seeds, series = rng.integers(2**62, size=replications), len(study.observed)

@@ -21,6 +21,7 @@ RunOrStudy = Annotated[
     str, typer.Argument(metavar="RUN-OR-STUDY", help="A run folder, or a study.")
 ]
 Priors = Annotated[str | None, typer.Option(help="A prior file; it replaces those it names.")]
+Starts = Annotated[int | None, typer.Option(help="Searches for modes, from the prior.")]
 Particles = Annotated[int | None, typer.Option(help="Default: chosen from the noise.")]
 SamplerName = Annotated[Sampler | None, typer.Option(help="Default: pmmh.")]
 FilterName = Annotated[Filter | None, typer.Option(help="Default: the best that the model allows.")]

@@ -40,7 +40,7 @@ def fit(
     draws: Annotated[int | None, typer.Option(help="Kept draws for each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up evaluations for each chain.")] = None,
     particles: options.Particles = None,
-    starts: Annotated[int | None, typer.Option(help="Searches for modes, from the prior.")] = None,
+    starts: options.Starts = None,
     seed: Annotated[int | None, typer.Option(help="It decides the draws. Default: 0.")] = None,
     sampler: options.SamplerName = None,
     filter: options.FilterName = None,
