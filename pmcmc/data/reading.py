@@ -19,6 +19,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 US_SAMPLE = Path(__file__).with_name("us-monthly.csv")
 _MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "nd", "null"}
 _MONTH = re.compile(r"(\d{4,5})(?:[-/]|m)(\d{1,2})(?:[-/]\d{1,2}(?:[ t][\d:.]+)?)?|(\d{4})(\d{2})")
+_ONE_TABLE = "Keep one row of headers at the top, and remove any titles, units or notes."
 
 
 def name_of(source: Source) -> str:
@@ -61,6 +62,8 @@ def read_cells(source: Source) -> pd.DataFrame:
     frame = frame.loc[:, ~frame.columns.isin(["", "nan"]) | frame.notna().any().to_numpy()]
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
+        if twice in ("", "nan"):
+            raise InputError(f"{place}: several columns have no header. {_ONE_TABLE}")
         raise InputError(f'{place}: two columns are named "{twice}". Rename or remove one.')
     if "date" in frame:
         frame = frame.dropna(how="all").set_index("date")
@@ -70,6 +73,8 @@ def read_cells(source: Source) -> pd.DataFrame:
             f"{', '.join(map(repr, frame.columns[:4]))}. Put the headers in the first row, "
             'and name the column of months "date".'
         )
+    if frame.index.isna().any():
+        raise InputError(f"{place}: a row has no date. {_ONE_TABLE}")
     months = [as_month(cell) for cell in frame.index]
     if None in months:
         raise InputError(
@@ -183,6 +188,10 @@ def open_table(path: Path) -> pd.DataFrame:
             lines = io.StringIO(text if skip else text.strip())
             rows = pd.read_csv(lines, header=None, dtype=str, sep=separator, skip_blank_lines=skip)
         return rows.iloc[1:].set_axis(rows.iloc[0], axis=1)
+    except pd.errors.ParserError as error:
+        raise InputError(
+            f"{path}: its lines have different numbers of cells. {_ONE_TABLE}"
+        ) from error
     except (OSError, ValueError, IndexError, KeyError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path}: it cannot be read as a table ({str(error).strip()}). Save it as CSV in "

@@ -95,3 +95,18 @@ def test_an_unreadable_file_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(b"" if "empty" in name else b"\x80\x81\x00")
     with pytest.raises(pmcmc.InputError, match=f"{name}: it cannot be read"):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "cause"),
+    [
+        ("US data,,\n", "", "several columns have no header"),
+        ("US data\nSource: BEA, BLS\n", "", "different numbers of cells"),
+        ("", ",percent,percent\n", "a row has no date"),
+    ],
+)
+def test_a_title_or_a_row_of_units_is_named(tmp_path, above, below, cause):
+    path = tmp_path / "data.csv"
+    path.write_text(f"{above}date,consumption_growth,inflation\n{below}1987-01,1.5,3\n")
+    with pytest.raises(pmcmc.InputError, match=f"{cause}. Keep one row of headers"):
+        read(path)
