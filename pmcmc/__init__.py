@@ -49,10 +49,16 @@ _HOMES = {
     "extended_kalman_filter": "filters.extended_kalman",
     "kalman_smoother": "filters.kalman",
     "backward_smoother": "filters.backward",
+    "analyse": "results.analysis",
+    "forecast": "results.forecasting",
+    "report": "reporting.report",
+    "export": "reporting.export",
 }
-__all__ = list(_HOMES)
+_MODULES = ("plots", "results")
+__all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
+    from pmcmc import plots, results
     from pmcmc.checks.calibration import calibrate
     from pmcmc.checks.evidence import bayes_factor, evidence
     from pmcmc.checks.noise import particles_needed
@@ -65,9 +71,13 @@ if TYPE_CHECKING:
     from pmcmc.filters.linearised import linearised_filter
     from pmcmc.filters.particle import auxiliary_filter, bootstrap_filter, guided_filter
     from pmcmc.filters.rao_blackwell import rao_blackwell_filter
+    from pmcmc.reporting.export import export
+    from pmcmc.reporting.report import report
     from pmcmc.reporting.summary import summary
     from pmcmc.reporting.tables import modes, table
     from pmcmc.reporting.verdict import problems
+    from pmcmc.results.analysis import analyse
+    from pmcmc.results.forecasting import forecast
     from pmcmc.sampling import sample
     from pmcmc.state_space.linear import (
         ConditionallyLinearModel,
@@ -90,6 +100,8 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("pmcmc")
+    if name in _MODULES:
+        return importlib.import_module(f"pmcmc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'pmcmc' has no attribute {name!r}")
     return getattr(importlib.import_module(f"pmcmc.{_HOMES[name]}"), name)

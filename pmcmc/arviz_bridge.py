@@ -39,11 +39,14 @@ def groups(trace: Trace) -> dict[str, xr.Dataset]:
     return {name: group(trace, name) for name in names}
 
 
-def write(trace: Trace, path: Path) -> None:
+def to_netcdf(datasets: dict[str, xr.Dataset]) -> bytes:
     """Made in memory, since HDF5 can crash the interpreter when a disk fills."""
-    tree = xr.DataTree.from_dict(groups(trace))
-    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-    path.write_bytes(buffer.getvalue())
+    xr.DataTree.from_dict(datasets).to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def write(trace: Trace, path: Path) -> None:
+    path.write_bytes(to_netcdf(groups(trace)))
 
 
 def read(path: Path) -> Trace:
@@ -62,3 +65,38 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
         tail = arviz.ess(draws, method="tail", prob=(0.05, 0.95))
         r_hat = arviz.rhat(draws) if len(draws) > 1 else np.nan
         return float(arviz.ess(draws, method="bulk")), float(tail), float(r_hat)
+
+
+def plot_chains(
+    kind: str, posterior: xr.Dataset, across: int, size: tuple[float, float], colours: list[str]
+) -> list[Any]:
+    """ArviZ's "trace" or "rank" plot on a new figure, as one matplotlib axes for each variable."""
+    from matplotlib import pyplot
+    from matplotlib.figure import Figure
+
+    arviz, trace = _arviz(), from_groups({"posterior": posterior})
+    figure: dict[str, Any] = {"figsize": size, "layout": "constrained"}
+    if _uses_data_tree():
+        # The default rank plot prints a p-value for each variable, and so a dozen chances of a
+        # false alarm; this one thins the draws and shades an envelope.
+        more = {"method": "envelope"} if kind == "rank" else {"visuals": {"trace": {"width": 0.5}}}
+        made = getattr(arviz, f"plot_{kind}")(
+            trace,
+            backend="matplotlib",
+            col_wrap=across,
+            color=colours,
+            figure_kwargs=figure,
+            **more,
+        )
+        return [made.viz["plot"][name].item() for name in posterior]
+    page, count = pyplot.figure(**figure), len(posterior)
+    axes: list[Any] = [page.add_subplot(-(-count // across), across, i + 1) for i in range(count)]
+    with arviz.rc_context({"plot.max_subplots": None}):
+        if kind == "rank":
+            arviz.plot_rank(trace, ax=np.array(axes), colors=colours, bins=20, show=False)
+        else:
+            # It insists on drawing densities as well, which go to a figure that is thrown away.
+            pairs = np.column_stack([Figure().subplots(count, squeeze=False), np.array(axes)])
+            look = {"chain_prop": {"color": colours}, "trace_kwargs": {"linewidth": 0.5}}
+            arviz.plot_trace(trace, axes=pairs, compact=False, show=False, **look)
+    return axes

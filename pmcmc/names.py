@@ -15,4 +15,7 @@ Filter = Literal[
 Proposal = Literal["twisted", "one-step", "blind"]
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
 Sampler = Literal["pmmh", "correlated", "delayed", "gibbs", "nuts", "smc"]
+ExportFormat = Literal["csv", "parquet", "netcdf", "xlsx"]
+FigureFormat = Literal["pdf", "svg", "png"]
+TableFormat = Literal["csv", "latex"]
 Device = Literal["cpu", "gpu"]

@@ -4,7 +4,6 @@ Parameters come from the prior and data from the model. If the sampler is right,
 among the posterior's draws is uniform.
 """
 
-import contextlib
 import dataclasses
 from typing import Any, NamedTuple
 
@@ -107,7 +106,7 @@ def calibrate(
         ranks = [int(np.sum(x.ravel()[kept] < truths[name][i])) for name, x in found.items()]
         return ranks, [mixing(x)[0] for x in found.values()]
 
-    with showing_progress() if progress else contextlib.nullcontext(Silent()) as display:
+    with showing_progress(progress) as display:
         display.begin("Calibrating", replications)
         workers = Workers(display, None if study.is_thread_safe else 1)
         columns = zip(*workers.map(replicate, range(replications)), strict=True)

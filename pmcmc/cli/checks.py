@@ -90,5 +90,5 @@ def calibrate(
         )
     )
     if plot:
-        found.plot().savefig(plot, dpi=150)
+        output.save_figure(found.plot(), plot)
     raise typer.Exit(int(not found.table["passed"].all()))

@@ -8,7 +8,6 @@ import typer
 
 import pmcmc
 from pmcmc.cli import options, output
-from pmcmc.errors import InputError
 from pmcmc.names import Proposal, Scheme
 
 
@@ -32,10 +31,7 @@ def price(
     format: Annotated[Literal["text", "csv"], typer.Option()] = "text",
 ) -> None:
     """Print the shadow and bounded yield curves in one state, in percent a year."""
-    try:
-        maturities = [int(part) for part in months.split(",")]
-    except ValueError:
-        raise InputError(f'--months "{months}" cannot be read. Write it as 3,12,120.') from None
+    maturities = options.maturities(months)
     where = options.assignments(state, "--state")
     curve = pmcmc.price(
         options.load(study, set_),

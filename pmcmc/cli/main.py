@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pmcmc
-from pmcmc.cli import checks, economy, runs, states
+from pmcmc.cli import checks, economy, results, runs, states
 from pmcmc.cli.options import tell
 from pmcmc.errors import InputError
 
@@ -16,6 +16,9 @@ for command in (
     runs.models,
     runs.fit,
     runs.summary,
+    results.report,
+    results.export,
+    results.forecast,
     runs.merge,
     states.filter,
     economy.price,

@@ -20,6 +20,11 @@ StudyName = Annotated[
 RunOrStudy = Annotated[
     str, typer.Argument(metavar="RUN-OR-STUDY", help="A run folder, or a study.")
 ]
+Run = Annotated[Path, typer.Argument(help="A run folder.")]
+Draws = Annotated[
+    int | None, typer.Option(help="Posterior draws of a run to use; 0 takes its medians.")
+]
+ParticlesADraw = Annotated[int | None, typer.Option(help="For each draw.")]
 Priors = Annotated[str | None, typer.Option(help="A prior file; it replaces those it names.")]
 Starts = Annotated[int | None, typer.Option(help="Searches for modes, from the prior.")]
 Particles = Annotated[int | None, typer.Option(help="Default: chosen from the noise.")]
@@ -70,6 +75,13 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
     return found
 
 
+def maturities(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f'--months "{text}" cannot be read. Write it as 3,12,120.') from None
+
+
 def load(study: str, set_: list[str] | None, **changes: Any) -> "Study":
     values = assignments(set_, "--set")
     return pmcmc.load(study, values=values, **changes)
@@ -93,6 +105,23 @@ def open_with_model(folder: Path) -> Any:
         beside = folder.parent if folder.is_file() else folder
         own_model.from_file(f"model.py:{record.identity.model}", beside)
     return trace
+
+
+def run_or_study(
+    source: str, window: dict[str, Any], runs_model: bool = True
+) -> tuple[Any, dict[str, Any]]:
+    """The trace or the study, and what is left of the flags that choose its data."""
+    if is_run(source):
+        return (open_with_model if runs_model else pmcmc.open_run)(Path(source)), window
+    # As in `loglik`, a study takes its sample means and its errors from the user's data.
+    return (
+        (pmcmc.load(source, **window), {}) if window.get("data") else (pmcmc.load(source), window)
+    )
+
+
+def tell_problems(problems: list[str]) -> None:
+    for problem in problems:
+        tell(f"Warning: {problem}")
 
 
 def tell(message: str) -> None:

@@ -102,7 +102,7 @@ def fit(
 
 
 def summary(
-    run: Annotated[Path, typer.Argument(help="A run folder.")],
+    run: options.Run,
     format: Annotated[Literal["text", "csv", "markdown", "latex"], typer.Option()] = "text",
 ) -> None:
     """Print a finished run's Table 1 again."""
@@ -124,8 +124,7 @@ def merge(
 
 def _show(trace: Any, format: Any) -> None:
     print(pmcmc.summary(trace, format), end="", flush=True)
-    for problem in pmcmc.problems(trace):
-        tell(f"Warning: {problem}")
+    options.tell_problems(pmcmc.problems(trace))
 
 
 def _default_folder(name: str, resume: bool, overwrite: bool) -> Path:

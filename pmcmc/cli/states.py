@@ -1,6 +1,5 @@
 """The command that filters and smooths."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -20,10 +19,8 @@ def filter(
     missing: options.Missing = None,
     units: options.Units = None,
     set_: options.Set = None,
-    draws: Annotated[
-        int | None, typer.Option(help="Posterior draws of a run to use; 0 takes its medians.")
-    ] = None,
-    particles: Annotated[int | None, typer.Option(help="For each draw.")] = None,
+    draws: options.Draws = None,
+    particles: options.ParticlesADraw = None,
     band: Annotated[float, typer.Option(help="The probability between lower and upper.")] = 0.9,
     seed: options.Seed = 0,
     format: Annotated[
@@ -35,22 +32,11 @@ def filter(
     """Print the filtered and smoothed states, with bands, and the economy's shadow rate."""
     output.require_free(out, overwrite)
     values = options.assignments(set_, "--set")
-    if options.is_run(source):
-        origin = options.open_with_model(Path(source))
-    elif data:
-        # As in `loglik`, a study takes its sample means and its errors from the user's data.
-        window = {"start": start, "end": end, "missing": missing, "units": units}
-        origin = pmcmc.load(source, data=data, **window)  # type: ignore[arg-type]
-        data = start = end = missing = units = None
-    else:
-        origin = pmcmc.load(source)
+    window = {"data": data, "start": start, "end": end, "missing": missing, "units": units}
+    origin, window = options.run_or_study(source, window)
     found = pmcmc.states(
         origin,
-        data=data,
-        start=start,
-        end=end,
-        missing=missing,
-        units=units,
+        **window,  # type: ignore[arg-type]
         values=values,
         draws=draws,
         particles=particles,

@@ -150,16 +150,16 @@ def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFr
     return chosen.loc[seen[0] : seen[-1]]
 
 
-def without(table: pd.DataFrame, spans: Sequence[str]) -> pd.DataFrame:
+def without(table: pd.DataFrame, spans: Sequence[str], kind: str = "missing month") -> pd.DataFrame:
     """The table with some months, or spans of them such as "2020-03:2020-06", left empty."""
     table = table.copy()
     for span in (part for text in spans for part in text.split(",")):
         first, _, last = (part.strip() for part in span.partition(":"))
-        since = limit(first, "missing month", 1)
-        until = limit(last or first, "missing month", 12)
+        since = limit(first, kind, 1)
+        until = limit(last or first, kind, 12)
         if table.loc[since:until].empty:
             raise InputError(
-                f'The missing months "{span}" match no row of the data, which run from '
+                f'The {kind}s "{span}" match no row of the data, which run from '
                 f"{table.index[0]} to {table.index[-1]}. Correct them, earliest first."
             )
         table.loc[since:until] = np.nan

@@ -31,8 +31,14 @@ class StateDraws(NamedTuple):
 
 
 def draw_states(
-    key: Array, model: NearlyLinearModel, observations: Array, particles: int, draws: int
+    key: Array,
+    model: NearlyLinearModel,
+    observations: Array,
+    particles: int,
+    draws: int,
+    smooth: bool = True,
 ) -> StateDraws:
+    """Without `smooth` it takes half the time, and the paths are the filter's, which soon merge."""
     filter_key, smoother_key, pick_key = jax.random.split(key, 3)
     readings, twists = tangents.along_smoothed_path(model, observations)
     uniform = jax.random.uniform(pick_key)
@@ -55,11 +61,11 @@ def draw_states(
 
     # A flat twist is no twist, so one compiled filter serves both passes.
     flat = tangents.one_period_ahead(model, readings)
-    both = jax.tree.map(lambda *parts: jnp.stack(parts), flat, twists)
+    passes = [(filter_key, flat), (smoother_key, twists)][: 1 + smooth]
     latest, paths, log_density, effective, distinct = jax.lax.map(
-        run, (jnp.stack([filter_key, smoother_key]), both)
+        run, jax.tree.map(lambda *parts: jnp.stack(parts), *passes)
     )
-    return StateDraws(latest[0], paths[1], log_density[0], effective[0], distinct[1])
+    return StateDraws(latest[0], paths[-1], log_density[0], effective[0], distinct[-1])
 
 
 def _trace_back(last: Array, states: Array, ancestors: Array) -> tuple[Array, Array]:

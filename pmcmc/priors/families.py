@@ -80,6 +80,10 @@ class Prior:
         inverse = self._uncut().isf if self._in_upper_tail() else self._uncut().ppf
         return inverse(start + np.asarray(probability) * (end - start))
 
+    def density(self, values: Any) -> Any:
+        """Within the support."""
+        return self._uncut().pdf(values) / self.kept_mass
+
     def uncut_distribution(self) -> distributions.Distribution:
         return FAMILIES[self.family].for_jax(*self.parameters.values())
 

@@ -17,10 +17,30 @@ from pmcmc.studies.record import record_of
 Format = Literal["text", "csv", "markdown", "latex"]
 
 
+class _Text(str):
+    """A notebook shows it as tables, and not as one quoted line."""
+
+    blocks: list[Block]
+
+    def _repr_html_(self) -> str:
+        from pmcmc.reporting import web
+
+        return str(web.macros().render(self.blocks))
+
+
 def summary(trace: Trace, format: Format = "text") -> str:
     """CSV has a row a parameter, at full precision, with the modes in further columns."""
     require_known([format], get_args(Format), "format")
-    return _csv(trace) if format == "csv" else LAYOUTS[format](_blocks(trace))
+    if format == "csv":
+        return _csv(trace)
+    record = record_of(trace)
+    blocks: list[Block] = [f"{record.title}. Sample: {record.period}."]
+    blocks += [*(verdict.problems(trace) or [verdict.passed()]), *estimates(trace)]
+    if format != "text":
+        return LAYOUTS[format](blocks)
+    text = _Text(LAYOUTS[format](blocks))
+    text.blocks = blocks
+    return text
 
 
 def _csv(trace: Trace) -> str:
@@ -32,12 +52,10 @@ def _csv(trace: Trace) -> str:
     return frame.to_csv(lineterminator="\n")
 
 
-def _blocks(trace: Trace) -> list[Block]:
+def estimates(trace: Trace) -> list[Block]:
     record, found = record_of(trace), modes(trace)
-    blocks: list[Block] = [f"{record.title}. Sample: {record.period}."]
-    blocks += verdict.problems(trace) or [verdict.passed()]
     caption = "Table 1: parameter estimates" + (" (preview)" if record.is_preview else "")
-    blocks.append(_grid(caption, table(trace)))
+    blocks: list[Block] = [_grid(caption, table(trace))]
     if len(found) > 1:
         blocks.append(
             f"The posterior has {len(found)} separate modes. Table 1 pools them, so its intervals "

@@ -62,6 +62,10 @@ def study_of(source: Study | Trace) -> Study:
     return dataclasses.replace(study, is_thread_safe=inspect_model(study))
 
 
+def is_economy(source: Study | Trace) -> bool:
+    return not source.own if isinstance(source, Study) else record_of(source).source is None
+
+
 def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
     if isinstance(source, Study) and draws:
         raise InputError("A study has no posterior to draw from. Give a run, or leave draws out.")
@@ -118,12 +122,15 @@ def data_for(
     return read_sample([_with_the_rest_of_the_shipped_sample(own)], window)
 
 
+def is_from_shipped_sample(data: pd.DataFrame) -> bool:
+    overlap = read_sample([], DataSection()).reindex(index=data.index, columns=data.columns)
+    return bool((np.isclose(overlap, data, rtol=0, atol=1e-9) | data.isna()).all(axis=None))
+
+
 def _with_the_rest_of_the_shipped_sample(own: pd.DataFrame) -> pd.DataFrame:
     """Data that were cut from the shipped sample can be continued with it."""
-    shipped = read_sample([], DataSection())
-    overlap = shipped.reindex(index=own.index, columns=own.columns)
-    if not (np.isclose(overlap, own, rtol=0, atol=1e-9) | own.isna()).all(axis=None):
+    if not is_from_shipped_sample(own):
         return own
-    whole = shipped[own.columns].copy()
+    whole = read_sample([], DataSection())[own.columns].copy()
     whole.loc[own.index] = own
     return whole

@@ -135,6 +135,10 @@ def open_run(folder: str | os.PathLike[str]) -> Trace:
     return trace
 
 
+def trace_of(run: Trace | str | os.PathLike[str]) -> Trace:
+    return open_run(run) if isinstance(run, str | os.PathLike) else run
+
+
 def _json(record: Record) -> str:
     return record.model_dump_json(indent=2) + "\n"
 

@@ -22,7 +22,7 @@ from pmcmc.state_space.linear import LinearGaussianModel
 from pmcmc.studies.study import Blueprint
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4, 5))
+@functools.partial(jax.jit, static_argnums=(3, 4, 5, 6))
 def named_draws(
     key: Array,
     values: dict[str, Array],
@@ -30,11 +30,12 @@ def named_draws(
     blueprint: Blueprint,
     particles: int,
     kept: int,
+    smooth: bool = True,
 ) -> StateDraws:
     """`filtered` and `smoothed` hold arrays over (period, draw) by name."""
     if blueprint.cls is None:
         economy = BoundedLongRunRisks(values, blueprint.columns)
-        found = draw_states(as_key(key), economy, data, particles, kept)
+        found = draw_states(as_key(key), economy, data, particles, kept, smooth)
         named: Any = [_with_shadow_rates(economy, draws) for draws in found[:2]]
     else:
         model, table = blueprint.build(values, data)

@@ -1,8 +1,8 @@
 """A model's states period by period, filtered and smoothed, with bands."""
 
-import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +20,7 @@ from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
 from pmcmc.samplers import arrays
 from pmcmc.samplers.target import key_data
-from pmcmc.samplers.workers import Silent, Workers
+from pmcmc.samplers.workers import Workers
 from pmcmc.studies import cautions, revisiting
 from pmcmc.studies.files import DataSection, as_number
 from pmcmc.studies.state_draws import named_draws
@@ -65,8 +65,7 @@ def states(
     """
     count = revisiting.draw_count(source, draws, _POSTERIOR_DRAWS)
     require_count("seed", seed, 0)
-    if not 0 < as_number(band, "The band") < 1:
-        raise InputError(f"The band is {band:g}, but must be a probability, such as 0.9.")
+    require_band(band)
     study = revisiting.study_of(source)
     sets = revisiting.parameter_sets(source, study, values or {}, count)
     window = DataSection(start=start, end=end, missing=missing, units=units)  # type: ignore[arg-type]
@@ -74,35 +73,46 @@ def states(
     study = dataclasses.replace(study, data=table)
     if particles is None:
         particles = _PARTICLES_A_DRAW if len(sets) > 1 else _PARTICLES_AT_ONE_POINT
-    require_count("particles", particles, 2, _MOST_STORED // len(table))
+    require_particles(particles, len(table))
     cautions.warn_of_data(study)
 
-    found = _draw(sets, study, particles, seed, progress)
-    diagnostics = pd.DataFrame(
-        {
-            "effective_particles": np.median(found.effective_particles, axis=0),
-            "effective_paths": np.sum(found.effective_paths, axis=0),
-            "log_density": np.mean(found.log_density, axis=0),
-        },
-        table.index,
-    )
-    cautions.warn_of_surprises(table.index, diagnostics["log_density"].to_numpy())
-    cautions.warn_of_collapse(table.index, diagnostics["effective_particles"].to_numpy(), particles)
-    cautions.warn_of_few_paths(table.index, diagnostics["effective_paths"].to_numpy())
-    diagnostics = diagnostics.dropna(axis=1, how="all")
+    kept = min(particles, _KEPT // len(sets))
+    found = draw_for_each(sets, study, particles, kept, seed, progress)
+    diagnostics = diagnose(found, table.index, particles).dropna(axis=1, how="all")
     filtered, smoothed = (_bands(each, table.index, band) for each in found[:2])
     return States(filtered, smoothed, diagnostics)
 
 
-def _draw(
-    sets: list[dict[str, float]], study: Study, particles: int, seed: int, progress: bool
+OPTIONS = tuple(inspect.signature(states).parameters)[1:]
+
+
+def require_band(band: float) -> None:
+    if not 0 < as_number(band, "The band") < 1:
+        raise InputError(f"The band is {band:g}, but must be a probability, such as 0.9.")
+
+
+def require_particles(particles: int, periods: int) -> None:
+    require_count("particles", particles, 2, _MOST_STORED // periods)
+
+
+def draw_for_each(
+    sets: list[dict[str, float]],
+    study: Study,
+    particles: int,
+    kept: int,
+    seed: int | Sequence[int],
+    progress: bool,
+    *,
+    smooth: bool = True,
+    stage: str = "Filtering and smoothing",
+    condense: Callable[[StateDraws], StateDraws] = lambda found: found,
 ) -> StateDraws:
     """For each set of parameters, along a first axis, with the states by name."""
-    table, kept = study.data, min(particles, _KEPT // len(sets))
+    table = study.data
 
     def task(job: tuple[np.ndarray, dict[str, float]]) -> StateDraws:
         found = jax.device_get(
-            named_draws(*job, table.to_numpy(), study.blueprint, particles, kept)
+            named_draws(*job, table.to_numpy(), study.blueprint, particles, kept, smooth)
         )
         if not np.isfinite(found.log_density).all():
             if not study.own:
@@ -113,13 +123,27 @@ def _draw(
                 f"or skip it with --missing {month}."
             )
         workers.advance(1)
-        return found
+        return condense(found)
 
     keys = key_data(np.random.default_rng(seed), len(sets))
-    with showing_progress() if progress else contextlib.nullcontext(Silent()) as display:
+    with showing_progress(progress) as display:
         workers = Workers(display, None if study.is_thread_safe else 1)
-        display.begin("Filtering and smoothing", len(sets))
+        display.begin(stage, len(sets))
         return arrays.stacked(workers.map(task, zip(keys, sets, strict=True)))
+
+
+def diagnose(
+    found: StateDraws, periods: pd.Index, particles: int, smooth: bool = True
+) -> pd.DataFrame:
+    """By period, with a warning that names those in which the draws are poor."""
+    effective = np.median(found.effective_particles, axis=0)
+    paths, log_density = np.sum(found.effective_paths, axis=0), np.mean(found.log_density, axis=0)
+    cautions.warn_of_surprises(periods, log_density)
+    cautions.warn_of_collapse(periods, effective, particles)
+    if smooth:
+        cautions.warn_of_few_paths(periods, paths)
+    columns = {"effective_particles": effective, "effective_paths": paths}
+    return pd.DataFrame(columns | {"log_density": log_density}, periods)
 
 
 def _bands(draws: Any, months: pd.Index, band: float) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A study: a model, its data, its priors and a value for every parameter."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -79,3 +80,13 @@ class Study:
         lines += [f"  {name} ~ {prior}" for name, prior in self.priors.items()]
         lines += [f"  {name} = {value:.6g}" for name, value in self.fixed.items()]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        columns = {
+            "value": {name: f"{value:.6g}" for name, value in self.values.items()},
+            "prior": {name: str(self.priors.get(name, "fixed")) for name in self.values},
+        }
+        about = html.escape(f"Data: {self.period}: {', '.join(self.data)}")
+        with pd.option_context("display.max_colwidth", None):
+            table = pd.DataFrame(columns).to_html()
+        return f"<p><b>{html.escape(self.title)}</b><br>{about}</p>{table}"

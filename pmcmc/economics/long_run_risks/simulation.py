@@ -1,6 +1,6 @@
 """Simulating the economy, straight from its laws of motion."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -11,27 +11,58 @@ from pmcmc.economics.long_run_risks.model import LongRunRisks
 
 
 class States(NamedTuple):
-    """One row a month from month 0: x in percent a year, and nu as a multiple of its mean."""
+    """One row a state: x in percent a year, and nu as a multiple of its mean."""
 
-    x: np.ndarray
-    nu: np.ndarray
+    x: Any
+    nu: Any
+
+    def rows(self, chosen: Any) -> "States":
+        return States(self.x[chosen], self.nu[chosen])
 
 
-def simulate_states(economy: Economy, months: int, rng: np.random.Generator) -> States:
+def variance_paths(economy: Economy, months: int, rng: np.random.Generator) -> np.ndarray:
+    """From month 0."""
     nu = np.ones((months + 1, 2))
     for which in np.flatnonzero(economy.nu_shock):
         persistence = float(economy.nu_persistence[which])
         variance = float(economy.nu_shock[which] / economy.nu_mean[which]) ** 2
         means = np.append(1.0, np.full(months, 1 - persistence))
         variances = np.append(variance / (1 - persistence**2), np.full(months, variance))
-        nu[:, which] = _accumulate(persistence, rng.gamma(means**2 / variances, variances / means))
+        nu[:, which] = accumulate(persistence, rng.gamma(means**2 / variances, variances / means))
+    return nu
+
+
+def simulate_states(economy: Economy, months: int, rng: np.random.Generator) -> States:
+    """One path, from month 0."""
+    nu = variance_paths(economy, months, rng)
     first = np.linalg.cholesky(economy.stationary_covariance()) @ rng.standard_normal(2)
     later = np.sqrt(np.asarray(economy.nu_mean) * nu[:-1]) * rng.standard_normal((months, 2))
     shocks = PERCENT_A_YEAR * np.vstack([first, later])
-    inflation = _accumulate(float(economy.rho_pi), shocks[:, 1])
+    inflation = accumulate(float(economy.rho_pi), shocks[:, 1])
     feedback = float(economy.rho_cpi) * np.append(0, inflation[:-1])
-    growth = _accumulate(float(economy.rho_c), shocks[:, 0] + feedback)
+    growth = accumulate(float(economy.rho_c), shocks[:, 0] + feedback)
     return States(np.column_stack([growth, inflation]), nu)
+
+
+def monthly_shocks(
+    economy: Economy, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Standard Normal shocks to x, and Gamma innovations to nu."""
+    mean = 1 - np.asarray(economy.nu_persistence)
+    innovations = np.tile(mean, (count, 1))
+    for which in np.flatnonzero(economy.nu_shock):
+        scale = economy.innovation_scale[which] / economy.nu_mean[which]
+        innovations[:, which] = rng.gamma(mean[which] / scale, scale, count)
+    return rng.standard_normal((count, 2)), innovations
+
+
+def a_month_later(economy: Economy, states: States, rng: np.random.Generator) -> States:
+    """Each state moves on by itself. It is quickest with an economy of NumPy arrays."""
+    normals, innovations = monthly_shocks(economy, len(states.x), rng)
+    x = PERCENT_A_YEAR * np.sqrt(economy.nu_mean * states.nu) * normals
+    x[:, 0] += economy.rho_c * states.x[:, 0] + economy.rho_cpi * states.x[:, 1]
+    x[:, 1] += economy.rho_pi * states.x[:, 1]
+    return States(x, economy.nu_persistence * states.nu + innovations)
 
 
 def simulate_series(
@@ -52,5 +83,5 @@ def simulate_series(
     return {column: series[column] for column in model.columns}
 
 
-def _accumulate(persistence: float, shocks: np.ndarray) -> np.ndarray:
+def accumulate(persistence: float, shocks: np.ndarray) -> np.ndarray:
     return lfilter([1.0], [1.0, -persistence], shocks)

@@ -1,0 +1,83 @@
+"""When shadow yields rise above the bound, by simulation under the real-world measure."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pmcmc.economics.long_run_risks.bonds import Affine
+from pmcmc.economics.long_run_risks.curves import Curves, in_batches
+from pmcmc.economics.long_run_risks.dynamics import PERCENT_A_YEAR, Economy
+from pmcmc.economics.long_run_risks.simulation import States, a_month_later, monthly_shocks
+
+_STATES_A_BATCH = 16
+
+
+def lift_off_chances(
+    curves: Curves,
+    states: States,
+    months: tuple[int, ...],
+    horizons: tuple[int, ...],
+    paths: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """By (state, maturity, horizon): the chance that the shadow yield is above the bound today or
+    in any month up to the horizon. All states share their shocks, so that neighbours agree."""
+    chances = np.ones((len(states.x), len(months), len(horizons)))
+    is_open = (curves.yields(states, months, bounded=False) <= curves.bound).any(axis=1)
+    if is_open.any():
+        shocks = monthly_shocks(curves.economy, max(horizons) * paths, rng)
+        by_month = [np.swapaxes(part.reshape(-1, paths, 2), 1, 2) for part in shocks]
+        compute = functools.partial(
+            _chances,
+            curves.economy,
+            curves.shadow_at(months),
+            curves.bound,
+            *jax.device_put(by_month),
+        )
+        found = in_batches(compute, states.rows(is_open), _STATES_A_BATCH)
+        chances[is_open] = found[:, np.array(horizons) - 1].swapaxes(1, 2)
+    return chances
+
+
+def spell_lengths(
+    curves: Curves, entered: States, maturity: int, longest: int, rng: np.random.Generator
+) -> np.ndarray:
+    """From the first months of some spells at the bound: the share over within 1, 2, ... months."""
+    states, over = entered, []
+    for _ in range(longest):
+        states = a_month_later(curves.economy, states, rng)
+        states = states.rows(curves.yields(states, (maturity,), False)[:, 0] <= curves.bound)
+        over.append(1 - len(states.x) / len(entered.x))
+    return np.array(over)
+
+
+@jax.jit
+def _chances(
+    economy: Economy,
+    shadow: Affine,
+    bound: float,
+    normals: Array,
+    innovations: Array,
+    start: States,
+) -> Array:
+    """By (state, month from 1, maturity). The paths are the last axis, which is the fastest."""
+    spread = PERCENT_A_YEAR * jnp.sqrt(economy.nu_mean)[:, None]
+    by_row = jax.tree.map(lambda part: part[:, None], shadow)
+
+    def step(carry: tuple, shocks: tuple[Array, Array]) -> tuple[tuple, Array]:
+        (xc, xpi), nu, lifted = carry
+        mean = jnp.stack([economy.rho_c * xc + economy.rho_cpi * xpi, economy.rho_pi * xpi])
+        x = mean + spread * jnp.sqrt(nu) * shocks[0]
+        nu = economy.nu_persistence[:, None] * nu + shocks[1]
+        lifted |= by_row.at_elements(list(x), list(nu)) > bound
+        return (x, nu, lifted), lifted.sum(axis=1, dtype=jnp.int32)
+
+    def counts(state: States) -> Array:
+        x, nu = (jnp.broadcast_to(part[:, None], normals.shape[1:]) for part in state)
+        lifted = by_row.at_elements(list(x), list(nu)) > bound
+        return jax.lax.scan(step, (x, nu, lifted), (normals, innovations))[1]
+
+    return jax.lax.map(counts, start).astype(float) / normals.shape[2]

@@ -1,0 +1,39 @@
+"""Figures of the frames in `pmcmc.results`, under the same names, and of a posterior.
+
+Each draws on the matplotlib `axes` given, one for each panel, or on a new figure, and returns them
+as a flat array. A frame with bands is drawn with them; slice its rows to zoom in.
+"""
+
+from pmcmc.plots.history import (
+    fitted_yields,
+    forecast,
+    lift_off,
+    macro_states,
+    risk_premia,
+    states,
+    yield_split,
+)
+from pmcmc.plots.long_run import (
+    premium_loadings,
+    probit,
+    spells,
+    yield_distribution,
+    yield_loadings,
+)
+from pmcmc.plots.posterior import prior_and_posterior
+
+__all__ = [
+    "fitted_yields",
+    "forecast",
+    "lift_off",
+    "macro_states",
+    "premium_loadings",
+    "prior_and_posterior",
+    "probit",
+    "risk_premia",
+    "spells",
+    "states",
+    "yield_distribution",
+    "yield_loadings",
+    "yield_split",
+]

@@ -1,0 +1,63 @@
+"""The commands that make a run and its report again."""
+
+import os
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from pmcmc.arviz_bridge import Trace
+from pmcmc.reporting.exhibits import Code, Exhibit
+from pmcmc.studies.prior_files import parse_entry
+from pmcmc.studies.record import record_of
+
+_FLAGS = (
+    "chains",
+    "draws",
+    "tune",
+    "starts",
+    "particles",
+    "sampler",
+    "filter",
+    "resampling",
+    "ess_threshold",
+    "quick",
+)
+
+
+def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> list[Exhibit]:
+    record, run = record_of(trace), folder or "RUN"
+    settings = {name: record.settings[name] for name in _FLAGS}
+    for summed_by_merging in ("chains", "starts"):
+        settings[summed_by_merging] //= len(record.seeds)
+    outs = [f"again-{seed}" for seed in record.seeds] if len(record.seeds) > 1 else ["again"]
+    commands = [
+        ["fit", f"{run}/study.toml", *_flags(settings | {"seed": seed, "out": out})]
+        for seed, out in zip(record.seeds, outs, strict=True)
+    ]
+    commands += [["merge", *outs, "--out", "again"]] * (len(outs) > 1)
+    commands += [["report", "again", *_flags(options)]]
+    priors = (f"{name} ~ {parse_entry(entry, name)}" for name, entry in record.priors.items())
+    saving = "" if folder else 'Save the trace with pmcmc.save_run(trace, "RUN"). '
+    return [
+        f"{saving}The run's folder holds its study, priors and data. With the versions below, "
+        "on the same kind of machine, these commands give the same draws and this page.",
+        Code("\n".join(shlex.join(["pmcmc", *command]) for command in commands)),
+        "Versions: " + ", ".join(f"{name} {x}" for name, x in record.versions.items()) + ".",
+        "The priors:",
+        Code("\n".join(priors)),
+    ]
+
+
+def _flags(options: Mapping[str, Any]) -> list[str]:
+    found = []
+    for name, value in options.items():
+        flag = "--" + ("set" if name == "values" else name.replace("_", "-"))
+        if isinstance(value, Mapping):
+            value = [f"{key}={x}" for key, x in value.items()]
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is True:
+                found.append(flag)
+            elif each is not None and each is not False:
+                is_plain = isinstance(each, str | int | float | os.PathLike)
+                found += [flag, str(each) if is_plain else "YOUR-DATA.csv"]
+    return found

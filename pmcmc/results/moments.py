@@ -1,0 +1,88 @@
+"""The distribution of yields: in the data, and in the long run of each model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.precision import in_float64
+from pmcmc.results.analysis import MODELS, Source, analysis_of, maturities, observed_yields
+from pmcmc.results.posterior import FEWEST_MONTHS, Case, in_population, labels, with_data
+
+SAMPLES = ("overall", "at_bound")
+_MOMENTS = ("mean", "sd", "autocorrelation")
+_THINNING = 20
+
+
+@in_float64
+def yield_moments(
+    source: Source, *, months: Sequence[int] | None = None, bands: bool = False
+) -> pd.DataFrame:
+    """Table 2. Rows are (sample, months), and columns (model, moment), with "data" as a model.
+
+    A simulated month is at the bound when its one-month shadow rate is. An autocorrelation pairs
+    consecutive months that are both in the sample.
+    """
+    analysis = analysis_of(source)
+    chosen = maturities(analysis, months)
+
+    def compute(case: Case) -> np.ndarray:
+        pairs = case.pairs_of_months(_THINNING)
+        at_bound = np.stack([case.is_at_bound(states)[:, 0] for states in pairs])
+        found = np.empty((len(SAMPLES), len(chosen), len(MODELS), len(_MOMENTS)))
+        for model, is_bounded in enumerate((False, True)):
+            first, second = (case.curves.yields(states, chosen, is_bounded) for states in pairs)
+            for row in range(len(chosen)):
+                both = np.stack([first[:, row], second[:, row]])
+                for sample, kept in enumerate((both, np.where(at_bound, both, np.nan))):
+                    found[sample, row, model] = _moments(kept, kept, FEWEST_MONTHS)
+        return found
+
+    index = labels(sample=SAMPLES, months=chosen)
+    frame = in_population(
+        analysis, chosen, compute, index, labels(model=MODELS, moment=_MOMENTS), bands
+    )
+    seen = observed_yields(analysis.data).reindex(columns=chosen)
+    rows = [
+        _moments(series, np.stack([series[:-1], series[1:]]), 3)
+        for sample in (seen, seen.where(analysis.at_bound, axis=0))
+        for series in sample.to_numpy(float).T
+    ]
+    return with_data(frame, pd.DataFrame(rows, index, labels(model=["data"], moment=_MOMENTS)))
+
+
+@in_float64
+def yield_distribution(
+    source: Source, *, months: Sequence[int] | None = None, bands: bool = False
+) -> pd.DataFrame:
+    """Figure 4, top: the long-run chance that a yield is at most each level, by (model, months)."""
+    analysis = analysis_of(source)
+    chosen = maturities(analysis, months, (1, 12, 60, 120))
+    pilot = Case(analysis, analysis.values, chosen, 0)
+    ends = np.quantile(pilot.curves.yields(pilot.months(1), chosen, False), [0.001, 0.999])
+    step = 10.0 ** np.floor(np.log10(np.ptp(ends) / 50))
+    steps = np.arange(*np.round((ends - pilot.curves.bound) / step) + np.array([0, 1]))
+    levels = np.where(
+        steps == 0, pilot.curves.bound, np.round(pilot.curves.bound + step * steps, 12)
+    )
+
+    def compute(case: Case) -> np.ndarray:
+        states = case.months(_THINNING)
+        counts = [
+            np.searchsorted(np.sort(series), levels, side="right")
+            for is_bounded in (False, True)
+            for series in case.curves.yields(states, chosen, is_bounded).T
+        ]
+        return np.transpose(counts) / len(states.x)
+
+    columns = labels(model=MODELS, months=chosen)
+    return in_population(analysis, chosen, compute, labels(level=levels), columns, bands)
+
+
+def _moments(values: np.ndarray, pairs: np.ndarray, fewest: int) -> list[float]:
+    """NaN marks a month outside the sample."""
+    values, pairs = values[~np.isnan(values)], pairs[:, ~np.isnan(pairs).any(axis=0)]
+    if len(values) < fewest:
+        return [np.nan] * 3
+    varies = pairs.shape[1] >= fewest and np.ptp(pairs, axis=1).min() > 0
+    return [values.mean(), values.std(ddof=1), np.corrcoef(pairs)[0, 1] if varies else np.nan]

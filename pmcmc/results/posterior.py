@@ -1,0 +1,143 @@
+"""From a calculation at one set of parameters to an estimate with posterior bands."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.economics.long_run_risks.curves import Curves
+from pmcmc.economics.long_run_risks.simulation import States, a_month_later
+from pmcmc.economics.long_run_risks.stationary import stationary_states
+from pmcmc.errors import InputError
+from pmcmc.results.analysis import MODELS, Analysis, curves, parameter_draws, state_draws
+from pmcmc.samplers.workers import Silent, Workers
+
+STATISTICS = ("estimate", "lower", "median", "upper")
+# A moment of fewer simulated months than this is reported as missing.
+FEWEST_MONTHS = 50
+
+
+class Case:
+    """One set of parameters, with its own random numbers. Case 0 is the estimate's."""
+
+    def __init__(
+        self, analysis: Analysis, values: Mapping[str, float], months: Sequence[int], number: int
+    ) -> None:
+        self.values, self.is_estimate = values, number == 0
+        self.curves: Curves = curves(analysis, values, months)
+        self.rng = np.random.default_rng([analysis.seed, number])
+        self._simulated = analysis.simulated
+
+    def size(self, whole: int, thinning: int) -> int:
+        """A posterior draw gets a smaller simulation than the estimate, since there are many."""
+        return whole if self.is_estimate else max(whole // thinning, min(whole, 500))
+
+    def months(self, thinning: int) -> States:
+        count = self.size(self._simulated, thinning)
+        return stationary_states(self.curves.economy, count, self.rng)
+
+    def pairs_of_months(self, thinning: int) -> tuple[States, States]:
+        count = self.size(self._simulated, thinning) // 2
+        first = stationary_states(self.curves.economy, count, self.rng)
+        return first, a_month_later(self.curves.economy, first, self.rng)
+
+    def is_at_bound(self, states: States, months: tuple[int, ...] = (1,)) -> np.ndarray:
+        """By (state, maturity)."""
+        return self.curves.yields(states, months, bounded=False) <= self.curves.bound
+
+
+def labels(**levels: Any) -> pd.Index:
+    """Every combination, with the last level running fastest."""
+    whole = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    return whole if len(levels) > 1 else whole.get_level_values(0)
+
+
+def in_population(
+    analysis: Analysis,
+    months: Sequence[int],
+    compute: Callable[[Case], Any],
+    index: pd.Index,
+    columns: pd.Index,
+    bands: bool,
+) -> pd.DataFrame:
+    """`compute` gives the frame's values, in any shape whose elements are in the frame's order."""
+    if bands and not analysis.draws:
+        raise InputError("These bands need a posterior. Give a run, with draws above 0.")
+    sets = [analysis.values, *(parameter_draws(analysis, True) if bands else [])]
+
+    def task(number: int) -> np.ndarray:
+        found = compute(Case(analysis, sets[number], months, number))
+        return np.reshape(found, (len(index), len(columns)))
+
+    estimate, *draws = Workers(Silent()).map(task, range(len(sets)))
+    return _framed(estimate, draws, index, columns, analysis.band)
+
+
+def by_date(
+    analysis: Analysis,
+    months: Sequence[int],
+    compute: Callable[[Case, States], np.ndarray],
+    columns: pd.Index,
+    bands: bool,
+    states_a_draw: int,
+) -> pd.DataFrame:
+    """`compute` maps states to rows, and the result's first column level names the model whose
+    states they are. The estimate is at their mean, as in the paper; bands are over their draws."""
+    dates, sets = analysis.data.index, [analysis.values]
+    drawn = [state_draws(analysis, model, False) for model in MODELS]
+    chosen = [[States(*(part.mean(axis=(0, 2))[:, None] for part in each)) for each in drawn]]
+    if bands:
+        sets += parameter_draws(analysis, True)
+        drawn = [state_draws(analysis, model, True) for model in MODELS]
+        # Fewer sets of parameters get more states each.
+        few = slice(-(-100 * states_a_draw // (len(sets) - 1)))
+        chosen += [
+            [each.rows((i, ..., few, slice(None))) for each in drawn] for i in range(len(sets) - 1)
+        ]
+
+    def task(number: int) -> np.ndarray:
+        both = (
+            np.stack(parts, axis=2).swapaxes(0, 1) for parts in zip(*chosen[number], strict=True)
+        )
+        states = States(*(part.reshape(-1, 2) for part in both))
+        found = compute(Case(analysis, sets[number], months, number), states)
+        return found.reshape(-1, len(dates), len(columns))
+
+    estimate, *draws = Workers(Silent()).map(task, range(len(sets)))
+    return _framed(
+        estimate[0], [row for each in draws for row in each], dates, columns, analysis.band
+    )
+
+
+def with_data(frame: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
+    """The data's columns first. They have no bands."""
+    if frame.columns.nlevels > data.columns.nlevels:
+        data = (
+            data.set_axis(pd.MultiIndex.from_tuples([(*c, "estimate") for c in data]), axis=1)
+            if len(data.columns)
+            else frame.iloc[:, :0]
+        )
+    return pd.concat([data.rename_axis(columns=frame.columns.names), frame], axis=1)
+
+
+def band_of(draws: Any, band: float) -> np.ndarray:
+    """Lower, median and upper along the first axis, leaving out draws with no value."""
+    levels = [(1 - band) / 2, 0.5, (1 + band) / 2]
+    if not np.isnan(draws).any():
+        return np.quantile(draws, levels, axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Of cells in which no draw has one.
+        return np.nanquantile(draws, levels, axis=0)
+
+
+def _framed(
+    estimate: np.ndarray, draws: list[np.ndarray], index: pd.Index, columns: pd.Index, band: float
+) -> pd.DataFrame:
+    if not draws:
+        return pd.DataFrame(estimate, index, columns)
+    values = np.stack([estimate, *band_of(np.array(draws), band)], axis=-1)
+    keys = [(*key, name) for key in columns.to_frame().itertuples(False) for name in STATISTICS]
+    banded = pd.MultiIndex.from_tuples(keys, names=[*columns.names, "statistic"])
+    return pd.DataFrame(values.reshape(len(index), -1), index, banded)
