@@ -71,6 +71,14 @@ def plot_chains(
     kind: str, posterior: xr.Dataset, across: int, size: tuple[float, float], colours: list[str]
 ) -> list[Any]:
     """ArviZ's "trace" or "rank" plot on a new figure, as one matplotlib axes for each variable."""
+    # Its warnings concern its own dependencies, or chains that the verdict has failed already.
+    with warnings.catch_warnings(action="ignore"):
+        return _plot_chains(kind, posterior, across, size, colours)
+
+
+def _plot_chains(
+    kind: str, posterior: xr.Dataset, across: int, size: tuple[float, float], colours: list[str]
+) -> list[Any]:
     from matplotlib import pyplot
     from matplotlib.figure import Figure
 

@@ -122,3 +122,33 @@ def assert_mean(draws, expected, largest_error):
     assert error < largest_error, f"too imprecise to tell: the error is {error:.2g}"
     gap = (draws.mean() - expected) / error
     assert abs(gap) < 4, f"biased: {draws.mean():.4g} is {gap:.1f} errors from {expected:.4g}"
+
+
+class PlainEconomy:
+    """The states (xc, xpi, nu_c, nu) as a vector autoregression, in the command line's units."""
+
+    def __init__(self, values):
+        v = {"rho_nu_c": 0.0, "vol_nu_c": 0.0} | values
+        self.matrix = np.diag([v["rho_c"], v["rho_pi"], v["rho_nu_c"], v["rho_nu"]])
+        self.matrix[0, 1] = v["rho_cpi"]
+        self.mean = np.array([0.0, 0, 1, 1])
+        self.sd = np.array(
+            [
+                12**0.5 * v["vol_c"],
+                12**0.5 * v["vol_pi"],
+                (v["vol_nu_c"] / v["vol_c"]) ** 2,
+                (v["vol_nu"] / v["vol_pi"]) ** 2,
+            ]
+        )
+        self.covariance = linalg.solve_discrete_lyapunov(self.matrix, np.diag(self.sd**2))
+
+    def step(self, states, rng):
+        """The states are rows, and the paths columns."""
+        new = self.matrix @ states
+        new[:2] += self.sd[:2, None] * np.sqrt(states[2:]) * rng.normal(size=states[2:].shape)
+        for i in (2, 3):
+            mean, variance = 1 - self.matrix[i, i], self.sd[i] ** 2
+            new[i] += (
+                rng.gamma(mean**2 / variance, variance / mean, new.shape[1]) if variance else mean
+            )
+        return new

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ MODEL_NAMES = {"bounded": "with the bound", "unbounded": "without the bound"}
 PERCENT = "percent a year"
 WIDTH = 9.0
 
+Band = Literal["shade", "edges"] | None
 Panels = Axes | Sequence[Axes] | np.ndarray | None
 
 
@@ -69,14 +70,24 @@ def describe(axes: Axes, title: str, ylabel: str, xlabel: str = "") -> None:
     axes.set(ylabel=ylabel, xlabel=xlabel)
 
 
-def line(axes: Axes, values: pd.Series | pd.DataFrame, band: bool = True, **look: Any) -> None:
-    """Of a series, or of the `estimate` among a frame's statistics, with its band."""
+def line(axes: Axes, values: pd.Series | pd.DataFrame, band: Band = "shade", **look: Any) -> None:
+    """Of a series, or of the `estimate` among a frame's statistics, with its band. Two shades
+    would mix to the grey of recessions, so a second band shows only its edges."""
     is_dated = isinstance(values.index, pd.PeriodIndex)
     x = (values.index.to_timestamp() if is_dated else values.index).to_numpy()
     if band and isinstance(values, pd.DataFrame) and "lower" in values:
-        shade = {"color": look["color"], "alpha": 0.16, "linewidth": 0}
-        axes.fill_between(x, values["lower"].to_numpy(), values["upper"].to_numpy(), **shade)
+        ends = values[["lower", "upper"]].to_numpy()
+        if band == "shade":
+            axes.fill_between(x, *ends.T, color=look["color"], alpha=0.18, linewidth=0)
+        else:
+            axes.plot(x, ends, color=look["color"], alpha=0.6, linewidth=0.5)
     axes.plot(x, estimate(values).to_numpy(), **look)
+
+
+def both_models(axes: Axes, frame: pd.DataFrame, *key: Any) -> None:
+    bands: tuple[Band, ...] = ("shade", "edges")
+    for number, (model, label) in enumerate(MODEL_NAMES.items()):
+        line(axes, part(frame, model, *key), bands[number], label=label, **style(number))
 
 
 def estimate(values: pd.Series | pd.DataFrame) -> pd.Series:

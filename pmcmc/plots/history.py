@@ -8,7 +8,7 @@ import pandas as pd
 
 from pmcmc.errors import InputError, require_known
 from pmcmc.plots import canvas
-from pmcmc.plots.canvas import MODEL_NAMES, PERCENT, Panels, describe, line, panels, part, style
+from pmcmc.plots.canvas import PERCENT, Panels, describe, line, panels, part, style
 from pmcmc.results.forecasting import Forecast
 
 _DATA: dict[str, Any] = {"color": "black", "linewidth": 0.9}
@@ -27,6 +27,13 @@ _FOUR_WAYS = {
 }
 
 
+# Four bands would hide one another.
+_BANDS: dict[Any, canvas.Band] = {
+    ("bounded", "bounded"): "shade",
+    ("bounded", "unbounded"): "edges",
+}
+
+
 def macro_states(
     frame: pd.DataFrame, axes: Panels = None, *, recessions: bool = True
 ) -> np.ndarray:
@@ -35,8 +42,7 @@ def macro_states(
     names = [name for name in _STATE_TITLES if name in known]
     with panels(axes, len(names)) as found:
         for each, name in zip(found, names, strict=True):
-            for number, (model, label) in enumerate(MODEL_NAMES.items()):
-                line(each, part(frame, model, name), label=label, **style(number))
+            canvas.both_models(each, frame, name)
             if name in _REALISED:
                 # Single months swing so widely that they would flatten the states.
                 realised = canvas.estimate(part(frame, "data", _REALISED[name]))
@@ -70,8 +76,7 @@ def fitted_yields(
     chosen = _shown(frame, months, (3, 12, 60, 120), "results.fitted_yields")
     with panels(axes, len(chosen), across=2, height=2.7) as found:
         for each, maturity in zip(found, chosen, strict=True):
-            for number, (model, label) in enumerate(MODEL_NAMES.items()):
-                line(each, part(frame, model, maturity), label=label, **style(number))
+            canvas.both_models(each, frame, maturity)
             line(each, part(frame, "data", maturity), label="data", **_DATA)
             describe(each, f"{canvas.maturity(maturity)} yield", PERCENT)
             canvas.date_axis(each, frame.index, recessions)
@@ -150,9 +155,9 @@ def _four_ways(
     with panels(axes, len(months), across, height=2.3 if across == 1 else 2.7) as found:
         for each, maturity in zip(found, months, strict=True):
             for number, (way, label) in enumerate(_FOUR_WAYS.items()):
-                # Four bands would hide one another.
-                has_band = way[0] == "bounded"
-                line(each, part(frame, *way, maturity), has_band, label=label, **style(number))
+                line(
+                    each, part(frame, *way, maturity), _BANDS.get(way), label=label, **style(number)
+                )
             describe(each, f"{canvas.maturity(maturity)} {subject}", PERCENT)
             canvas.date_axis(each, frame.index, recessions=False)
     return found

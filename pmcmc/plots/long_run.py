@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from pmcmc.errors import require_known
 from pmcmc.plots import canvas
-from pmcmc.plots.canvas import MODEL_NAMES, PERCENT, Panels, describe, line, panels, part, style
+from pmcmc.plots.canvas import MODEL_NAMES, PERCENT, Panels, describe, line, panels, style
 
 _STATES = {
     "xc": "expected growth",
@@ -24,7 +25,7 @@ def yield_distribution(
     require_known([model], canvas.level(frame, "model", "results.yield_distribution"), "model")
     with panels(axes, 1, height=3.2) as found:
         for number, each in enumerate(months):
-            line(found[0], part(frame, model, each), label=canvas.maturity(each), **style(number))
+            _by_maturity(found[0], frame[model], each, number)
         title = f"Distribution of yields {MODEL_NAMES[model]}"
         describe(found[0], title, "cumulative probability", f"yield, {PERCENT}")
         found[0].margins(x=0)
@@ -36,8 +37,7 @@ def spells(frame: pd.DataFrame, axes: Panels = None) -> np.ndarray:
     months = canvas.level(frame, "months", "results.spells")
     with panels(axes, 1, height=3.2) as found:
         for number, each in enumerate(months):
-            note = " (too rare to measure)" * bool(canvas.estimate(frame[each]).isna().all())
-            line(found[0], frame[each], label=canvas.maturity(each) + note, **style(number))
+            _by_maturity(found[0], frame, each, number)
         describe(found[0], "Length of spells at the bound", "cumulative probability", "months")
         found[0].set(xlim=(0, frame.index[-1]), ylim=(0, 1.03))
     return found
@@ -70,6 +70,14 @@ def probit(frame: pd.DataFrame, axes: Panels = None) -> np.ndarray:
     return found
 
 
+def _by_maturity(axes: Axes, frame: pd.DataFrame, months: int, number: int) -> None:
+    """The lines lie close together, so only the first gets its band."""
+    is_banded = number == 0 and isinstance(frame[months], pd.DataFrame)
+    label = canvas.maturity(months) + ", with its band" * is_banded
+    label += " (too rare to measure)" * bool(canvas.estimate(frame[months]).isna().all())
+    line(axes, frame[months], "shade" if is_banded else None, label=label, **style(number))
+
+
 def _loadings(frame: pd.DataFrame, axes: Panels, subject: str, maker: str) -> np.ndarray:
     terms = canvas.level(frame, "term", maker)
     in_years = frame.set_axis(frame.index / 12)
@@ -79,8 +87,7 @@ def _loadings(frame: pd.DataFrame, axes: Panels, subject: str, maker: str) -> np
             title = f"{subject} on {_STATES[term]}" if term in _STATES else "R²"
             unit = "points per mean variance" if term.startswith("nu") else "points per point"
             for each, (sample, words) in zip(row, _SAMPLES.items(), strict=True):
-                for number, (model, label) in enumerate(MODEL_NAMES.items()):
-                    line(each, part(in_years, sample, model, term), label=label, **style(number))
+                canvas.both_models(each, in_years[sample], term)
                 ylabel = unit if term in _STATES else "share of variance"
                 describe(each, f"{title}, {words}", ylabel, "maturity, years" * (term == terms[-1]))
                 each.set_xlim(0, in_years.index[-1])

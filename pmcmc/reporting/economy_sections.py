@@ -124,8 +124,9 @@ def sections(analysis: Analysis, frames: Frames, outlook: Forecast, recessions: 
 
 def _setting(analysis: Analysis) -> str:
     bands = (
-        f" Shading and brackets are {100 * analysis.band:g}% bands over {analysis.draws} draws "
-        "from the whole posterior and, by date, over the states too."
+        f" Shading, hairlines and brackets are {100 * analysis.band:g}% bands over "
+        f"{analysis.draws} draws from the whole posterior and, by date, over the states too. A "
+        "result at the medians need not lie in the middle of its band, or even inside it."
     )
     return (
         "Tables and figures are numbered as in Branger et al. (2016). States are "

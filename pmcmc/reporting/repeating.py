@@ -38,6 +38,7 @@ def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> lis
     commands += [["report", "again", *_flags(options)]]
     priors = (f"{name} ~ {parse_entry(entry, name)}" for name, entry in record.priors.items())
     saving = "" if folder else 'Save the trace with pmcmc.save_run(trace, "RUN"). '
+    saving += "This run was merged, and its parts are taken to be alike. " * (len(outs) > 1)
     return [
         f"{saving}The run's folder holds its study, priors and data. With the versions below, "
         "on the same kind of machine, these commands give the same draws and this page.",

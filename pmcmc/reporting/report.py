@@ -128,7 +128,8 @@ def _general(trace: Trace) -> Sections:
             Drawing(
                 "ranks",
                 "Ranks",
-                f"Chains that have mixed have evenly spread ranks, so these are flat. {shown}",
+                "Chains that have mixed have evenly spread ranks: bars are level, or lines stay "
+                f"within the grey envelope. {shown}",
                 lambda: posterior.ranks(trace),
             ),
         ],

@@ -15,13 +15,14 @@ from pmcmc.economics.long_run_risks.simulation import States
 from pmcmc.errors import InputError, InputWarning, require_count, warn
 from pmcmc.filters.smoothing import StateDraws
 from pmcmc.precision import in_float64
+from pmcmc.samplers.workers import release_memory
 from pmcmc.studies import cautions, revisiting, states
 from pmcmc.studies.files import DataSection
 from pmcmc.studies.pricing import population_values
 from pmcmc.studies.study import Study
 
 MODELS = ("unbounded", "bounded")
-_POSTERIOR_DRAWS, _PARTICLES = 100, 1000
+_POSTERIOR_DRAWS, _PARTICLES = 60, 1000
 # Filter runs at the medians, and draws of the states that are kept from each run.
 _REPEATS, _KEPT = 10, 200
 _LAST_MONTH_OF_THE_PAPER = "2014-12"
@@ -204,6 +205,7 @@ def _filter(analysis: Analysis, model: str, over_posterior: bool) -> States:
         stage=f"Filtering the {model} model" + " over the posterior" * over_posterior,
         condense=condense,
     )
+    release_memory()
     states.diagnose(found, analysis.data.index, analysis.particles, analysis.smoothed)
     return States(found.filtered[..., :2], found.filtered[..., 2:])
 

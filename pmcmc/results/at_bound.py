@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import log_ndtr
 
-from pmcmc.economics.long_run_risks.lift_off import spell_lengths
+from pmcmc.economics.long_run_risks.lift_off import spells_going_on
 from pmcmc.economics.long_run_risks.simulation import a_month_later
 from pmcmc.errors import require_count
 from pmcmc.precision import in_float64
@@ -34,7 +34,7 @@ def bound_frequency(
         first, second = (case.is_at_bound(each, chosen) for each in case.pairs_of_months(_THINNING))
         inside, crossings = first.sum(axis=0) + second.sum(axis=0), (first != second).sum(axis=0)
         # Months at the bound over spells begun, so that no long spell is cut short (Kac 1947).
-        spell = inside / np.where(crossings < FEWEST_MONTHS, np.nan, crossings)
+        spell = inside / _if_enough(crossings)
         return np.column_stack([inside / (2 * len(first)), spell])
 
     columns = labels(measure=["probability", "mean_spell"])
@@ -54,13 +54,8 @@ def spells(
     def compute(case: Case) -> np.ndarray:
         first, second = case.pairs_of_months(_THINNING)
         begins = case.is_at_bound(second, chosen) & ~case.is_at_bound(first, chosen)
-        shares = [
-            spell_lengths(case.curves, second.rows(begun), maturity, longest, case.rng)
-            if begun.sum() >= FEWEST_MONTHS
-            else np.full(longest, np.nan)
-            for maturity, begun in zip(chosen, begins.T, strict=True)
-        ]
-        return np.column_stack(shares)
+        going_on = spells_going_on(case.curves, second, begins, chosen, longest, case.rng)
+        return 1 - going_on / _if_enough(begins.sum(axis=0))
 
     index = labels(duration=range(1, longest + 1))
     return in_population(analysis, chosen, compute, index, labels(months=chosen), bands)
@@ -96,6 +91,10 @@ def probit(source: Source, *, horizon: int = 12, bands: bool = False) -> pd.Data
 
     columns = labels(measure=["coefficient", "average_effect", "effect_at_mean"])
     return in_population(analysis, (1,), compute, labels(term=terms), columns, bands)
+
+
+def _if_enough(counts: np.ndarray) -> np.ndarray:
+    return np.where(counts < FEWEST_MONTHS, np.nan, counts)
 
 
 def _fit_probit(design: np.ndarray, outcome: np.ndarray) -> np.ndarray:

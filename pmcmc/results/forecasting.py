@@ -13,8 +13,7 @@ from pmcmc.errors import InputError, require_count
 from pmcmc.precision import in_float64
 from pmcmc.results import analysis as analyses
 from pmcmc.results.analysis import Analysis, Source
-from pmcmc.results.posterior import Case, band_of, labels
-from pmcmc.samplers.workers import Silent, Workers
+from pmcmc.results.posterior import Case, band_of, labels, side_by_side
 from pmcmc.studies.study import Study
 
 _MOST_STORED = 200_000_000
@@ -97,7 +96,7 @@ def forecast(
         rates[:, :, number] = np.hstack(found).T.reshape(-1, horizon + 1, each)
         return rates[-1, :, number] <= case.curves.bound
 
-    at_bound = np.hstack(Workers(Silent()).map(task, range(len(sets))))
+    at_bound = np.hstack(side_by_side(task, len(sets)))
     dates = pd.period_range(analysis.data.index[-1], periods=horizon + 1, name="date")
     summaries = [_fan(series.reshape(horizon + 1, -1), dates, analysis.band) for series in rates]
     waits = np.logical_and.accumulate(at_bound)

@@ -22,8 +22,8 @@ from pmcmc.results.analysis import (
 )
 from pmcmc.results.posterior import Case, by_date, labels, with_data
 
-# States for each of 100 parameter draws, by the cost of what is worked out from them.
-_MANY, _SOME, _FEW = 40, 10, 2
+# Draws of each month's state in a band, by the cost of what is worked out from them.
+_MANY, _SOME, _FEW = 4000, 1200, 240
 
 
 @in_float64
@@ -107,10 +107,10 @@ def _four_ways(
     months: tuple[int, ...],
     outcome: Callable[[Curves, States, tuple[int, ...], bool], np.ndarray],
     bands: bool,
-    states_a_draw: int,
+    drawn: int,
 ) -> pd.DataFrame:
     def compute(case: Case, states: States) -> np.ndarray:
         return np.hstack([outcome(case.curves, states, months, each) for each in (False, True)])
 
     columns = labels(states=MODELS, pricing=MODELS, months=months)
-    return by_date(analysis, months, compute, columns, bands, states_a_draw)
+    return by_date(analysis, months, compute, columns, bands, drawn)

@@ -13,7 +13,7 @@ from pmcmc.results.moments import SAMPLES
 from pmcmc.results.posterior import FEWEST_MONTHS, Case, in_population, labels
 
 _USUAL = (1, 3, 6, 12, 24, 36, 48, 60, 84, 120)
-_THINNING = 25
+_THINNING = 30
 # A bounded premium takes some 80 bond prices, so its regressions use fewer months.
 _MONTHS_OF_PREMIA = 40_000
 
@@ -48,7 +48,7 @@ def state_names(analysis: Analysis) -> list[str]:
 
 def regressors(analysis: Analysis, states: States) -> np.ndarray:
     varies = [name in state_names(analysis) for name in ("nu_c", "nu")]
-    return np.column_stack([states.x, states.nu[:, varies]])
+    return np.vstack([states.x.T, states.nu.T[varies]]).T
 
 
 def _regressions(
@@ -63,9 +63,8 @@ def _regressions(
     def compute(case: Case) -> np.ndarray:
         states, found = case.months(_THINNING), []
         for sample in (states, states.rows(case.is_at_bound(states)[:, 0])):
-            spread = sample.rows(
-                slice(None, None, 1 + (len(sample.x) - 1) // case.size(most, _THINNING) or 1)
-            )
+            step = max(len(sample.x) // case.size(most, _THINNING), 1)
+            spread = sample.rows(slice(None, None, step))
             design = regressors(analysis, spread)
             found += [
                 _least_squares(design, outcome(case.curves, spread, months, is_bounded))
@@ -78,10 +77,11 @@ def _regressions(
 
 
 def _least_squares(design: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
-    """Slopes and then R², by outcome. One that does not vary has no R²."""
+    """Slopes and then R², by outcome; one that does not vary has no R². It centres `outcomes`."""
     if len(design) < FEWEST_MONTHS:
         return np.full((design.shape[1] + 1, outcomes.shape[1]), np.nan)
-    design, outcomes = design - design.mean(axis=0), outcomes - outcomes.mean(axis=0)
+    design = design - design.mean(axis=0)
+    outcomes -= outcomes.mean(axis=0)
     cross = design.T @ outcomes
     slopes = np.linalg.solve(design.T @ design, cross)
     total = np.einsum("ij,ij->j", outcomes, outcomes)

@@ -12,6 +12,8 @@ from pmcmc.results.posterior import FEWEST_MONTHS, Case, in_population, labels, 
 SAMPLES = ("overall", "at_bound")
 _MOMENTS = ("mean", "sd", "autocorrelation")
 _THINNING = 20
+# A short rate that is pinned to the bound can still differ from it by this much.
+_ROUNDING = 1e-10
 
 
 @in_float64
@@ -34,8 +36,9 @@ def yield_moments(
             first, second = (case.curves.yields(states, chosen, is_bounded) for states in pairs)
             for row in range(len(chosen)):
                 both = np.stack([first[:, row], second[:, row]])
-                for sample, kept in enumerate((both, np.where(at_bound, both, np.nan))):
-                    found[sample, row, model] = _moments(kept, kept, FEWEST_MONTHS)
+                low = both[at_bound], both[:, at_bound[0] & at_bound[1]]
+                for sample, kept in enumerate(((both.ravel(), both), low)):
+                    found[sample, row, model] = _moments(*kept, FEWEST_MONTHS)
         return found
 
     index = labels(sample=SAMPLES, months=chosen)
@@ -44,9 +47,9 @@ def yield_moments(
     )
     seen = observed_yields(analysis.data).reindex(columns=chosen)
     rows = [
-        _moments(series, np.stack([series[:-1], series[1:]]), 3)
+        _moments(x.dropna().to_numpy(), pd.concat([x, x.shift()], axis=1).dropna().to_numpy().T, 3)
         for sample in (seen, seen.where(analysis.at_bound, axis=0))
-        for series in sample.to_numpy(float).T
+        for _, x in sample.items()
     ]
     return with_data(frame, pd.DataFrame(rows, index, labels(model=["data"], moment=_MOMENTS)))
 
@@ -58,8 +61,8 @@ def yield_distribution(
     """Figure 4, top: the long-run chance that a yield is at most each level, by (model, months)."""
     analysis = analysis_of(source)
     chosen = maturities(analysis, months, (1, 12, 60, 120))
-    pilot = Case(analysis, analysis.values, chosen, 0)
-    ends = np.quantile(pilot.curves.yields(pilot.months(1), chosen, False), [0.001, 0.999])
+    pilot = Case(analysis, analysis.values, chosen, 1)
+    ends = np.quantile(pilot.curves.yields(pilot.months(_THINNING), chosen, False), [0.001, 0.999])
     step = 10.0 ** np.floor(np.log10(np.ptp(ends) / 50))
     steps = np.arange(*np.round((ends - pilot.curves.bound) / step) + np.array([0, 1]))
     levels = np.where(
@@ -69,7 +72,7 @@ def yield_distribution(
     def compute(case: Case) -> np.ndarray:
         states = case.months(_THINNING)
         counts = [
-            np.searchsorted(np.sort(series), levels, side="right")
+            np.searchsorted(np.sort(series), levels + _ROUNDING)
             for is_bounded in (False, True)
             for series in case.curves.yields(states, chosen, is_bounded).T
         ]
@@ -80,9 +83,7 @@ def yield_distribution(
 
 
 def _moments(values: np.ndarray, pairs: np.ndarray, fewest: int) -> list[float]:
-    """NaN marks a month outside the sample."""
-    values, pairs = values[~np.isnan(values)], pairs[:, ~np.isnan(pairs).any(axis=0)]
     if len(values) < fewest:
         return [np.nan] * 3
-    varies = pairs.shape[1] >= fewest and np.ptp(pairs, axis=1).min() > 0
+    varies = pairs.shape[1] >= fewest and np.ptp(pairs, axis=1).min() > _ROUNDING
     return [values.mean(), values.std(ddof=1), np.corrcoef(pairs)[0, 1] if varies else np.nan]

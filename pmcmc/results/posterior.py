@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from pmcmc.economics.long_run_risks.curves import Curves
 from pmcmc.economics.long_run_risks.simulation import States, a_month_later
 from pmcmc.economics.long_run_risks.stationary import stationary_states
 from pmcmc.errors import InputError
 from pmcmc.results.analysis import MODELS, Analysis, curves, parameter_draws, state_draws
-from pmcmc.samplers.workers import Silent, Workers
+from pmcmc.samplers.workers import Silent, Workers, release_memory
 
 STATISTICS = ("estimate", "lower", "median", "upper")
 # A moment of fewer simulated months than this is reported as missing.
@@ -48,6 +49,14 @@ class Case:
         return self.curves.yields(states, months, bounded=False) <= self.curves.bound
 
 
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def side_by_side(task: Callable[[int], np.ndarray], count: int) -> list[np.ndarray]:
+    """The cores go to the tasks, and products round alike on any number of them."""
+    found = Workers(Silent()).map(task, range(count))
+    release_memory()
+    return found
+
+
 def labels(**levels: Any) -> pd.Index:
     """Every combination, with the last level running fastest."""
     whole = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
@@ -71,7 +80,7 @@ def in_population(
         found = compute(Case(analysis, sets[number], months, number))
         return np.reshape(found, (len(index), len(columns)))
 
-    estimate, *draws = Workers(Silent()).map(task, range(len(sets)))
+    estimate, *draws = side_by_side(task, len(sets))
     return _framed(estimate, draws, index, columns, analysis.band)
 
 
@@ -81,44 +90,41 @@ def by_date(
     compute: Callable[[Case, States], np.ndarray],
     columns: pd.Index,
     bands: bool,
-    states_a_draw: int,
+    drawn: int,
 ) -> pd.DataFrame:
     """`compute` maps states to rows, and the result's first column level names the model whose
-    states they are. The estimate is at their mean, as in the paper; bands are over their draws."""
-    dates, sets = analysis.data.index, [analysis.values]
-    drawn = [state_draws(analysis, model, False) for model in MODELS]
-    chosen = [[States(*(part.mean(axis=(0, 2))[:, None] for part in each)) for each in drawn]]
-    if bands:
-        sets += parameter_draws(analysis, True)
-        drawn = [state_draws(analysis, model, True) for model in MODELS]
-        # Fewer sets of parameters get more states each.
-        few = slice(-(-100 * states_a_draw // (len(sets) - 1)))
-        chosen += [
-            [each.rows((i, ..., few, slice(None))) for each in drawn] for i in range(len(sets) - 1)
-        ]
+    states they are. The estimate is at their mean, as in the paper, and bands are over about
+    `drawn` draws of parameters and states together."""
+    dates, draws = analysis.data.index, parameter_draws(analysis, True) if bands else []
+
+    def both_models(over_posterior: bool, pick: Callable[[np.ndarray], np.ndarray]) -> States:
+        """With a row for each (draw, date, model)."""
+        each = [state_draws(analysis, model, over_posterior) for model in MODELS]
+        by_model = (np.stack([pick(x) for x in parts], axis=2) for parts in zip(*each, strict=True))
+        return States(*(part.swapaxes(0, 1).reshape(-1, 2) for part in by_model))
+
+    # The filters run here, since they have threads and progress of their own.
+    mean = both_models(False, lambda part: part.mean(axis=(0, 2))[:, None])
+    for model in MODELS if bands else ():
+        state_draws(analysis, model, True)
 
     def task(number: int) -> np.ndarray:
-        both = (
-            np.stack(parts, axis=2).swapaxes(0, 1) for parts in zip(*chosen[number], strict=True)
-        )
-        states = States(*(part.reshape(-1, 2) for part in both))
-        found = compute(Case(analysis, sets[number], months, number), states)
+        values, states = analysis.values, mean
+        if number:
+            values, few = draws[number - 1], -(-drawn // len(draws))
+            states = both_models(True, lambda part: part[number - 1, :, :few])
+        found = compute(Case(analysis, values, months, number), states)
         return found.reshape(-1, len(dates), len(columns))
 
-    estimate, *draws = Workers(Silent()).map(task, range(len(sets)))
-    return _framed(
-        estimate[0], [row for each in draws for row in each], dates, columns, analysis.band
-    )
+    estimate, *found = side_by_side(task, 1 + len(draws))
+    pooled = [row for each in found for row in each]
+    return _framed(estimate[0], pooled, dates, columns, analysis.band)
 
 
 def with_data(frame: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
     """The data's columns first. They have no bands."""
     if frame.columns.nlevels > data.columns.nlevels:
-        data = (
-            data.set_axis(pd.MultiIndex.from_tuples([(*c, "estimate") for c in data]), axis=1)
-            if len(data.columns)
-            else frame.iloc[:, :0]
-        )
+        data = pd.concat({"estimate": data}, axis=1).reorder_levels([1, 2, 0], axis=1)
     return pd.concat([data.rename_axis(columns=frame.columns.names), frame], axis=1)
 
 

@@ -1,5 +1,7 @@
 """Tasks side by side over cores and devices. Compiled code releases the interpreter's lock."""
 
+import contextlib
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterable
@@ -33,6 +35,12 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def release_memory() -> None:
+    """glibc keeps what threads have freed, which after a large compilation is half a gigabyte."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 class Workers:

@@ -37,13 +37,13 @@ class Curves(NamedTuple):
 
     def yields(self, states: States, months: tuple[int, ...], bounded: bool) -> np.ndarray:
         if not bounded:
-            return np.asarray(self.shadow_at(months).at(*states))
+            return _by_column(self.shadow_at(months), states)
         return in_batches(functools.partial(_yields, self, months), states, _PRICES_A_BATCH)
 
     def premia(self, states: States, months: tuple[int, ...], bounded: bool) -> np.ndarray:
         """The log of a bond's expected gross return over a month, less the short rate."""
         if not bounded:
-            return np.asarray(self._shadow_premia(months).at(*states))
+            return _by_column(self._shadow_premia(months), states)
         nodes = _next_months_shocks(self.economy)
         compute = functools.partial(_premia, self, months, *nodes)
         return in_batches(compute, states, _PRICES_A_BATCH // len(nodes[-1]) + 1)
@@ -71,9 +71,15 @@ def curves_for(values: Mapping[str, float], longest: int) -> Curves:
 def in_batches(compute: Callable[[States], Array], states: States, size: int) -> np.ndarray:
     """Padded to one size, so that one compilation serves any number of states."""
     count = len(states.x)
-    batches = np.arange(max(-(-count // size), 1) * size).reshape(-1, size) % max(count, 1)
-    known = states if count else States(np.zeros((1, 2)), np.ones((1, 2)))
-    return np.concatenate([compute(known.rows(batch)) for batch in batches])[:count]
+    padded = States(*(np.vstack([part, np.ones((size - count % size, 2))]) for part in states))
+    found = [compute(padded.rows(slice(at, at + size))) for at in range(0, max(count, 1), size)]
+    return np.concatenate(found)[:count]
+
+
+def _by_column(affine: Affine, states: States) -> np.ndarray:
+    found = np.hstack([affine.on_x, affine.on_nu]) @ np.vstack([states.x.T, states.nu.T])
+    found += np.asarray(affine.constant)[:, None]
+    return found.T
 
 
 @functools.partial(jax.jit, static_argnums=1)

@@ -42,16 +42,23 @@ def lift_off_chances(
     return chances
 
 
-def spell_lengths(
-    curves: Curves, entered: States, maturity: int, longest: int, rng: np.random.Generator
+def spells_going_on(
+    curves: Curves,
+    states: States,
+    begins: np.ndarray,
+    months: tuple[int, ...],
+    longest: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """From the first months of some spells at the bound: the share over within 1, 2, ... months."""
-    states, over = entered, []
-    for _ in range(longest):
-        states = a_month_later(curves.economy, states, rng)
-        states = states.rows(curves.yields(states, (maturity,), False)[:, 0] <= curves.bound)
-        over.append(1 - len(states.x) / len(entered.x))
-    return np.array(over)
+    """By (months later from 1, maturity): how many are unbroken, of the spells at the bound that
+    `begins` marks by (state, maturity)."""
+    counts, unbroken = np.zeros((longest, len(months))), begins
+    for later in range(longest):
+        is_followed = unbroken.any(axis=1)
+        states = a_month_later(curves.economy, states.rows(is_followed), rng)
+        unbroken = unbroken[is_followed] & (curves.yields(states, months, False) <= curves.bound)
+        counts[later] = unbroken.sum(axis=0)
+    return counts
 
 
 @jax.jit

@@ -11,7 +11,8 @@ from pmcmc.economics.long_run_risks.model import LongRunRisks
 
 
 class States(NamedTuple):
-    """One row a state: x in percent a year, and nu as a multiple of its mean."""
+    """One row a state: x in percent a year, and nu as a multiple of its mean. NumPy is several
+    times faster on such narrow arrays when they are stored by column."""
 
     x: Any
     nu: Any
@@ -22,7 +23,7 @@ class States(NamedTuple):
 
 def variance_paths(economy: Economy, months: int, rng: np.random.Generator) -> np.ndarray:
     """From month 0."""
-    nu = np.ones((months + 1, 2))
+    nu = np.ones((months + 1, 2), order="F")
     for which in np.flatnonzero(economy.nu_shock):
         persistence = float(economy.nu_persistence[which])
         variance = float(economy.nu_shock[which] / economy.nu_mean[which]) ** 2
@@ -49,11 +50,11 @@ def monthly_shocks(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Standard Normal shocks to x, and Gamma innovations to nu."""
     mean = 1 - np.asarray(economy.nu_persistence)
-    innovations = np.tile(mean, (count, 1))
+    innovations = np.repeat(mean[:, None], count, axis=1).T
     for which in np.flatnonzero(economy.nu_shock):
         scale = economy.innovation_scale[which] / economy.nu_mean[which]
         innovations[:, which] = rng.gamma(mean[which] / scale, scale, count)
-    return rng.standard_normal((count, 2)), innovations
+    return rng.standard_normal((2, count)).T, innovations
 
 
 def a_month_later(economy: Economy, states: States, rng: np.random.Generator) -> States:

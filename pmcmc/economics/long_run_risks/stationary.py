@@ -31,4 +31,4 @@ def stationary_states(economy: Economy, count: int, rng: np.random.Generator) ->
     inflation, cross, growth = inflation + mean[1, 1], cross + mean[0, 1], growth + mean[0, 0]
     xpi = np.sqrt(inflation) * normals[1]
     xc = cross / inflation * xpi + np.sqrt(growth - cross**2 / inflation) * normals[0]
-    return States(PERCENT_A_YEAR * np.column_stack([xc, xpi])[_BURN_IN:], nu[_BURN_IN:])
+    return States(PERCENT_A_YEAR * np.stack([xc, xpi]).T[_BURN_IN:], nu[_BURN_IN:])
