@@ -15,7 +15,7 @@ from pmcmc.reporting import file_formats
 
 OWN_RUN = Path(__file__).parents[1] / "cli" / "stored_runs" / "format-1-own-model"
 READERS = {
-    "csv": lambda path: pd.read_csv(path, float_precision="round_trip"),
+    "csv": lambda path: pd.read_csv(path, engine="pyarrow"),
     "parquet": pd.read_parquet,
     "xlsx": pd.read_excel,
 }
@@ -83,8 +83,8 @@ def test_text_is_never_a_formula(tmp_path):
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert set(AWKWARD) <= {cell.value for cell in cells}
     for path in pmcmc.export(awkward_trace(), tmp_path, format="csv", what="draws,table1,about"):
-        assert "'=1+1" in path.read_text()
-        assert "=1+1" not in path.read_text().replace("'=1+1", "")
+        texts = pd.read_csv(path, header=None, dtype=str).fillna("").to_numpy().ravel()
+        assert {text[:5] for text in texts if "=" in text[:2]} == {"'=1+1"}
 
 
 @pytest.mark.parametrize(

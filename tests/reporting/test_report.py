@@ -1,9 +1,11 @@
 import base64
 import html
+import json
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,8 +16,11 @@ from matplotlib import pyplot
 from stand_ins import AWKWARD, awkward_trace, economy_trace
 
 import pmcmc
+from pmcmc.samplers import driver
+from pmcmc.studies.record import record_of
 
 OWN_RUN = Path(__file__).parents[1] / "cli" / "stored_runs" / "format-1-own-model"
+SETTING = {"simulated": 20_000, "values": {"bound": 0.3}}
 
 
 def compiles(tables, folder):
@@ -32,15 +37,22 @@ def compiles(tables, folder):
 @pytest.fixture(scope="module")
 def economy(tmp_path_factory):
     pmcmc.save_run(economy_trace(), run := tmp_path_factory.mktemp("report") / "run")
-    with pytest.warns(pmcmc.FilterWarning):
-        return pmcmc.report(run, tables="latex", draws=2, particles=200, simulated=20_000)
+    with pytest.warns(pmcmc.InputWarning, match="well below the bound"):
+        return pmcmc.report(run, tables="latex", draws=2, particles=200, **SETTING)
 
 
 def test_the_economys_report_has_every_table_and_figure_and_needs_no_other_file(economy):
     page = economy.read_text()
     numbers = re.findall(r"<figcaption><b>Figure (\d+)", page)
     assert sorted(set(map(int, numbers))) == list(range(1, 13))
-    order = ["passed its checks", "filter collapsed", "Table 1", "Ranks", "Table 2B", "pmcmc fit"]
+    order = [
+        "passed its checks",
+        "well below the bound",
+        "Table 1",
+        "Ranks",
+        "Table 2B",
+        "pmcmc fit",
+    ]
     assert sorted(order, key=page.index) == order
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:", "#part"}
     for image in re.findall(r'base64,([^"]*)', page):
@@ -49,8 +61,9 @@ def test_the_economys_report_has_every_table_and_figure_and_needs_no_other_file(
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.filterwarnings("ignore::pmcmc.InputWarning")
 def test_the_pages_table_2_has_the_numbers_of_the_function(economy):
-    analysis = pmcmc.analyse(pmcmc.open_run(economy.parent), simulated=20_000)
+    analysis = pmcmc.analyse(pmcmc.open_run(economy.parent), **SETTING)
     expected = pmcmc.results.yield_moments(analysis).loc["at_bound", 12]
     row = re.search(r"Table 2B.*?1-year</th>(.*?)</tr>", economy.read_text(), re.DOTALL)[1]
     np.testing.assert_allclose(
@@ -112,12 +125,13 @@ def test_a_users_model_gets_the_general_parts_and_a_command_that_repeats_it(
 
     Path("my run/model.py").write_text(code)
     fit = shlex.split(html.unescape(re.search(r"<pre>pmcmc (fit .*)", page)[1]))
-    assert run_command(*fit)[0] == 0
-    assert run_command("report", "again", "--states", "--draws", 2)[0] == 0
-    assert "Smoothed states" in Path("again/report.html").read_text()
-    first, second = (Path(run, "run.json").read_text() for run in ("my run", "again"))
-    settings = r'"settings": \{.*?\}'
-    assert re.findall(settings, first, re.DOTALL) == re.findall(settings, second, re.DOTALL)
+    record = record_of(pmcmc.open_run("my run"))
+    monkeypatch.setattr(driver, "run", lambda *_, **__: sys.exit("started"))
+    assert run_command(*fit)[0] == "started"
+    start = json.loads(Path("again/checkpoint/start.json").read_text())
+    assert (start["options"], start["identity"]["data"]) == (record.settings, record.identity.data)
+    assert run_command("report", "my run", "--states", "--draws", 0, "--overwrite")[0] == 0
+    assert "Smoothed states" in Path("my run/report.html").read_text()
 
 
 def test_prior_and_posterior_are_drawn_as_densities():

@@ -2,18 +2,18 @@
 
 import io
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 from oracles import TABLE_1, PlainEconomy
-from scipy import stats
+from scipy import linalg, stats
 from stand_ins import economy_trace
 
 import pmcmc
 from pmcmc import plots, results
-from pmcmc.economics.long_run_risks.model import LongRunRisks
+from pmcmc.economics.long_run_risks.curves import curves_for
+from pmcmc.precision import in_float64
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmcmc.FilterWarning")
 SMALL = {"particles": 200, "progress": False}
@@ -29,10 +29,29 @@ def analysis():
 def gaussian():
     """An analysis whose bound never binds, and the Kalman filter's exact (xc, xpi)."""
     found = pmcmc.analyse(pmcmc.load("branger", values=GAUSSIAN | {"bound": -50.0}), **SMALL)
-    with jax.enable_x64(True):
-        model = LongRunRisks(found._study.fixed, tuple(found.data))
-        exact = pmcmc.kalman_smoother(np.ones(1), model, found.data.to_numpy())[0]
-    return found, np.asarray(exact.mean)[:, :2], np.asarray(exact.covariance)[:, :2, :2]
+    v, economy = found.values, PlainEconomy(GAUSSIAN)
+    constant, on_x, on_nu = in_float64(curves_for)(v, 120).shadow_at(
+        (3, 6, 12, 24, 36, 60, 84, 120)
+    )
+    # The state is (xc, xpi, eta), and then the same a month before.
+    move, seen = np.eye(6, k=-3), np.zeros((10, 6))
+    move[:2, :2], seen[2:, :2] = economy.matrix[:2, :2], on_x
+    seen[:2] = [[0, 0, 1, 1, 0, -1], [0, 0, 0, 0, 1, 0]]
+    shocks = np.diag([*economy.sd[:2] ** 2, 12 * v["sigma_eta"] ** 2, 0, 0, 0])
+    errors = [12**0.5 * v["sigma_c"], 12**0.5 * v["sigma_pi"]]
+    errors += [v[f"error_{column}"] for column in found.data.columns[2:]]
+    offset = [v["mu_c"], v["mu_pi"], *constant + on_nu.sum(axis=1)]
+    mean, covariance, kept = np.zeros(6), linalg.solve_discrete_lyapunov(move, shocks), []
+    for row in found.data.to_numpy():
+        mean, covariance = move @ mean, move @ covariance @ move.T + shocks
+        spread = seen @ covariance @ seen.T + np.diag(np.square(errors))
+        gain = covariance @ seen.T @ np.linalg.inv(spread)
+        mean, covariance = (
+            mean + gain @ (row - offset - seen @ mean),
+            covariance - gain @ spread @ gain.T,
+        )
+        kept.append((mean[:2], covariance[:2, :2]))
+    return found, *map(np.array, zip(*kept, strict=True))
 
 
 def test_states_and_their_bands_are_the_kalman_filters_when_it_is_exact(gaussian):
@@ -115,7 +134,7 @@ def test_the_command_forecasts_from_the_last_month_of_other_data(analysis, tmp_p
     command = ["forecast", tmp_path / "run", "--data", tmp_path / "later.csv", "--draws", 4]
     command += ["--particles", 200, "--horizon", 36, "--paths", 4000]
     code, out, _ = run_command(*command, "--format", "csv")
-    frame = pd.read_csv(io.StringIO(out), index_col="date", float_precision="round_trip")
+    frame = pd.read_csv(io.StringIO(out), dtype=str).set_index("date").astype(float)
     assert (code, frame.index[0], frame.index[-1]) == (0, "2024-12", "2027-12")
     same = pmcmc.forecast(analysis, horizon=36, paths=4000)
     np.testing.assert_array_equal(frame["y10y_upper"], same.yields[120]["upper"])
