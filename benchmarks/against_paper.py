@@ -98,27 +98,9 @@ def quoted(analysis) -> dict[str, str]:
     }
 
 
-def spliced_autocorrelations(study) -> pd.DataFrame:
-    """Two other readings of the AR(1) in Table 2's lower panel."""
-    exact = pmcmc.load("branger", values={"error_yields": 1e-9})
-    bounded = pmcmc.load("branger", values={"error_yields": 1e-9, "bound": 0})
-    paths = [pmcmc.simulate(each, 1_000_000, states=True) for each in (exact, bounded)]
-    at_mean, *moved = (
-        pmcmc.price(exact, x, months=[1]).shadow[1] for x in ({}, {"xc": 1}, {"xpi": 1}, {"nu": 2})
-    )
-    low = at_mean + (paths[0][["xc", "xpi", "nu"]] - [0, 0, 1]) @ (np.array(moved) - at_mean) <= 0
-    data = study.data.loc[AT_THE_BOUND].filter(regex="^y")
-    data -= data.mean()
-    found = {"data, over the whole variance": (data * data.shift()).sum() / (data**2).sum()}
-    for name, path in zip(("unbounded", "bounded"), paths, strict=True):
-        found[f"{name}, spells joined"] = path.loc[low, data.columns].apply(pd.Series.autocorr)
-    return pd.DataFrame(found)
-
-
 def main() -> None:
     sources = {"the paper's medians": pmcmc.load("branger")}
     sources |= {folder: pmcmc.open_run(folder) for folder in sys.argv[1:]}
-    print(spliced_autocorrelations(pmcmc.load("branger-zlb")).round(3).to_string())
     for name, source in sources.items():
         analysis = pmcmc.analyse(source, progress=False)
         print(f"\n## {name}\n")

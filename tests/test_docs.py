@@ -1,11 +1,12 @@
 """Every example in the README and the docs is run, page by page, in a folder of its own.
 
-Runs are shortened. The economy, whose compilation takes a minute, is sampled once, and its other
-examples reuse those draws.
+Runs and simulations are shortened. Compiling the economy's sampler takes a minute, and the tests of
+`fit` and of the notebooks run it, so here its draws are stand-ins.
 """
 
 import dataclasses
 import functools
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -13,15 +14,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from stand_ins import scattered
 
 import pmcmc
+from pmcmc.results import analysis
 from pmcmc.samplers import driver
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install the package or run this suite, which .ci/run does.
 OUTSIDE = ("python -m venv", "python -m pip", "python -m pytest", ". .venv")
-RESULTS = {}
 
 
 def examples(page):
@@ -31,14 +33,10 @@ def examples(page):
 @pytest.fixture
 def users_folder(tmp_path, monkeypatch):
     def shortened(target, settings, *more, run=driver.run, **named):
+        if "gamma" in target.space.priors:
+            return scattered(target.space)
         short = dataclasses.replace(settings, tune=0, starts=2, peaks=1, draws=100)
-        if "gamma" not in target.space.priors:
-            return run(target, short, *more, **named)
-        if "economy" not in RESULTS:
-            RESULTS["economy"] = run(
-                target, dataclasses.replace(short, particles=8), *more, **named
-            )
-        return RESULTS["economy"]
+        return run(target, short, *more, **named)
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(driver, "run", shortened)
@@ -47,6 +45,9 @@ def users_folder(tmp_path, monkeypatch):
         pmcmc, "calibrate", lambda study, **given: calibrate(study, **given | {"replications": 10})
     )
     monkeypatch.setattr(pmcmc, "states", functools.partial(pmcmc.states, particles=200))
+    monkeypatch.setattr(analysis, "_PARTICLES", 200)
+    monkeypatch.setattr(analysis, "_POSTERIOR_DRAWS", 2)
+    monkeypatch.setitem(inspect.unwrap(analysis.analyse).__kwdefaults__, "simulated", 20_000)
     us, rng = pmcmc.load("branger", end="2019-12").data.to_timestamp(), np.random.default_rng(0)
     us.loc[:"1991"].to_excel("mine.xlsx")
     us.iloc[:, :2].to_csv("macro.csv")
@@ -86,6 +87,6 @@ def test_the_examples_run(page, users_folder, run_command):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text("utf-8")):
-        text = (page.parent / (file or page.name)).read_text("utf-8").lower()
+        text = (page.parent / (file or page.name)).read_text("utf-8", "ignore").lower()
         titles = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert heading in ["", *(re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles)]

@@ -144,7 +144,7 @@ def _long_run(analysis: Analysis) -> str:
 
 
 def _table_2(frame: pd.DataFrame, analysis: Analysis) -> list[Grid]:
-    moments = {"mean": ("mean", 2), "sd": ("sd", 2), "AR(1)": ("autocorrelation", 3)}
+    moments = {"mean": ("mean", 2), "sd": ("sd", 2), "AR(1)": ("ar1", 3)}
     models = {"data": "data"} | dict(reversed(MODEL_NAMES.items()))
     groups = {
         title: {header: ((model, key), decimals) for header, (key, decimals) in moments.items()}

@@ -10,7 +10,7 @@ from pmcmc.results.analysis import MODELS, Source, analysis_of, maturities, obse
 from pmcmc.results.posterior import FEWEST_MONTHS, Case, in_population, labels, with_data
 
 SAMPLES = ("overall", "at_bound")
-_MOMENTS = ("mean", "sd", "autocorrelation")
+_MOMENTS = ("mean", "sd", "autocorrelation", "ar1")
 _THINNING = 20
 # A short rate that is pinned to the bound can still differ from it by this much.
 _ROUNDING = 1e-10
@@ -22,8 +22,9 @@ def yield_moments(
 ) -> pd.DataFrame:
     """Table 2. Rows are (sample, months), and columns (model, moment), with "data" as a model.
 
-    A simulated month is at the bound when its one-month shadow rate is. An autocorrelation pairs
-    consecutive months that are both in the sample.
+    A simulated month is at the bound when its one-month shadow rate is. `autocorrelation` is of
+    consecutive months that are both in the sample. `ar1` is the paper's figure: the slope of a
+    yield in the sample on that of the month before, which may be outside it.
     """
     analysis = analysis_of(source)
     chosen = maturities(analysis, months)
@@ -36,9 +37,8 @@ def yield_moments(
             first, second = (case.curves.yields(states, chosen, is_bounded) for states in pairs)
             for row in range(len(chosen)):
                 both = np.stack([first[:, row], second[:, row]])
-                low = both[at_bound], both[:, at_bound[0] & at_bound[1]]
-                for sample, kept in enumerate(((both.ravel(), both), low)):
-                    found[sample, row, model] = _moments(*kept, FEWEST_MONTHS)
+                for sample, inside in enumerate((np.ones_like(at_bound), at_bound)):
+                    found[sample, row, model] = _moments(both[inside], both, inside, FEWEST_MONTHS)
         return found
 
     index = labels(sample=SAMPLES, months=chosen)
@@ -46,11 +46,8 @@ def yield_moments(
         analysis, chosen, compute, index, labels(model=MODELS, moment=_MOMENTS), bands
     )
     seen = observed_yields(analysis.data).reindex(columns=chosen)
-    rows = [
-        _moments(x.dropna().to_numpy(), pd.concat([x, x.shift()], axis=1).dropna().to_numpy().T, 3)
-        for sample in (seen, seen.where(analysis.at_bound, axis=0))
-        for _, x in sample.items()
-    ]
+    low = analysis.at_bound.to_numpy()
+    rows = [_observed(x, inside) for inside in (np.ones_like(low), low) for x in seen.to_numpy().T]
     return with_data(frame, pd.DataFrame(rows, index, labels(model=["data"], moment=_MOMENTS)))
 
 
@@ -82,8 +79,22 @@ def yield_distribution(
     return in_population(analysis, chosen, compute, labels(level=levels), columns, bands)
 
 
-def _moments(values: np.ndarray, pairs: np.ndarray, fewest: int) -> list[float]:
+def _observed(series: np.ndarray, inside: np.ndarray) -> list[float]:
+    seen = ~np.isnan(series)
+    pairs, marks = (np.stack([x[:-1], x[1:]])[:, seen[:-1] & seen[1:]] for x in (series, inside))
+    return _moments(series[inside & seen], pairs, marks, 3)
+
+
+def _moments(values: np.ndarray, pairs: np.ndarray, inside: np.ndarray, fewest: int) -> list[float]:
+    """`pairs` has a row for a month and one for the next; `inside` marks those in the sample."""
     if len(values) < fewest:
-        return [np.nan] * 3
-    varies = pairs.shape[1] >= fewest and np.ptp(pairs, axis=1).min() > _ROUNDING
-    return [values.mean(), values.std(ddof=1), np.corrcoef(pairs)[0, 1] if varies else np.nan]
+        return [np.nan] * len(_MOMENTS)
+
+    def covariance(kept: np.ndarray) -> np.ndarray:
+        chosen = pairs if kept.all() else pairs.compress(kept, axis=1)
+        varies = chosen.shape[1] >= fewest and np.ptp(chosen, axis=1).min() > _ROUNDING
+        return np.cov(chosen) if varies else np.full((2, 2), np.nan)
+
+    within, entering = covariance(inside[0] & inside[1]), covariance(inside[1])
+    correlation = within[0, 1] / np.sqrt(within[0, 0] * within[1, 1])
+    return [values.mean(), values.std(ddof=1), correlation, entering[0, 1] / entering[0, 0]]

@@ -65,6 +65,7 @@ def test_the_economys_report_has_every_table_and_figure_and_needs_no_other_file(
 def test_the_pages_table_2_has_the_numbers_of_the_function(economy):
     analysis = pmcmc.analyse(pmcmc.open_run(economy.parent), **SETTING)
     expected = pmcmc.results.yield_moments(analysis).loc["at_bound", 12]
+    expected = expected.drop("autocorrelation", level="moment")
     row = re.search(r"Table 2B.*?1-year</th>(.*?)</tr>", economy.read_text(), re.DOTALL)[1]
     np.testing.assert_allclose(
         np.array(re.findall(r"<td>(.*?)<", row), float), expected, atol=0.005

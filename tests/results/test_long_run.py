@@ -45,6 +45,9 @@ def test_simulated_moments_without_the_bound_have_their_closed_forms(values):
     assert np.all(np.abs(found["mean"] - constant - loadings @ economy.mean) < 4 * error)
     np.testing.assert_allclose(found["sd"], np.sqrt(variance), rtol=2 * nu_error.max() + 0.004)
     np.testing.assert_allclose(1 - found["autocorrelation"], 1 - lagged / variance, rtol=0.04)
+    slope_error = np.sqrt((1 - (lagged / variance) ** 2) / 5e5)
+    # Twice the Gaussian error, since the shocks' variance varies.
+    assert np.all(np.abs(found["ar1"] - lagged / variance) < 4 * 2 * slope_error)
     assert np.all(table["bounded"]["mean"] > found["mean"])
     assert np.all(table["bounded"]["sd"] < found["sd"])
 
@@ -53,7 +56,9 @@ def test_the_datas_moments_are_those_of_the_sample_and_of_2008_to_2014():
     analysis = analysis_at(TABLE_1, simulated=10_000, missing="2010-06")
     series, found = analysis.data["y1y"], results.yield_moments(analysis)["data"]
     for sample, x in (("overall", series), ("at_bound", series["2008":])):
-        assert list(found.loc[sample, 12]) == pytest.approx([x.mean(), x.std(), x.autocorr()])
+        pairs = pd.concat([series.shift(), x], axis=1).dropna().to_numpy().T
+        expected = [x.mean(), x.std(), x.autocorr(), stats.linregress(*pairs).slope]
+        assert list(found.loc[sample, 12]) == pytest.approx(expected)
     named = analysis_at(TABLE_1, at_bound="2003-06:2003,2009")
     assert named.at_bound.sum() == 19
 
@@ -116,7 +121,8 @@ def test_time_at_the_bound_matches_long_paths():
     assert distribution["bounded"][1][5.0] == distribution["unbounded"][1][5.0]
     moments = results.yield_moments(analysis, months=[1]).loc["at_bound", 1]
     pairs = np.stack([rate[1:], rate[:-1]])[:, low[1:] & low[:-1]]
-    expected = [rate[low].mean(), rate[low].std(), np.corrcoef(pairs)[0, 1]]
+    slope = stats.linregress(rate[:-1][low[1:]], rate[1:][low[1:]]).slope
+    expected = [rate[low].mean(), rate[low].std(), np.corrcoef(pairs)[0, 1], slope]
     np.testing.assert_allclose(moments["unbounded"], expected, atol=0.02)
 
 

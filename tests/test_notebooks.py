@@ -1,0 +1,31 @@
+"""Each notebook runs whole in a real kernel, with its `size` cell replaced."""
+
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+TINY_RUN = {"starts": 2, "tune": 0, "draws": 20, "particles": 8}
+SIZES = {
+    "1-first-posterior": TINY_RUN,
+    "2-lower-bound": {"simulated": 20_000, "particles": 200},
+    "3-your-own-data": TINY_RUN,
+    "4-your-own-model": {"days": 40, "sampler": TINY_RUN},
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.ipynb")))
+def test_a_notebook_runs_and_shows_progress_tables_and_figures(name, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    notebook = nbformat.read(FOLDER / f"{name}.ipynb", 4)
+    (size,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    size.source = f"size = {SIZES[name]}"
+    nbclient.execute(notebook, cwd=tmp_path, timeout=None)
+    shown = [each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", [])]
+    page = "".join(each.get("text/html", "") for each in shown)
+    assert '<progress value="1" max="1">' in page
+    assert "<table" in page
+    assert any("image/png" in each for each in shown)
