@@ -129,9 +129,9 @@ def _importing_from(folder: Path) -> Iterator[None]:
 def methods(cls: type) -> list[Any]:
     """The functions that the user wrote in the class and its parents."""
     own = [each for each in cls.__mro__ if issubclass(each, _BASES) and each not in _BASES]
-    found = [inspect.unwrap(value) for each in own for _, value in sorted(vars(each).items())]
-    functions = [value for value in found if isinstance(value, types.FunctionType)]
-    return [each for each in functions if not each.__name__.startswith("__")]
+    named = [item for each in own for item in sorted(vars(each).items())]
+    found = [inspect.unwrap(value) for name, value in named if not name.startswith("__")]
+    return [value for value in found if isinstance(value, types.FunctionType)]
 
 
 def _digest(cls: type) -> str:
@@ -141,8 +141,16 @@ def _digest(cls: type) -> str:
             tree = ast.parse(textwrap.dedent(inspect.getsource(method))).body[0]
             if isinstance(tree, ast.FunctionDef) and ast.get_docstring(tree):
                 tree.body = tree.body[1:]
-            texts.append(ast.unparse(tree))
+            texts.append(repr(_outline(tree)))
     return hashlib.sha256("\n".join(texts).encode()).hexdigest()
+
+
+def _outline(node: Any) -> Any:
+    """The same in every version of Python, which `ast.dump` and `ast.unparse` are not."""
+    if isinstance(node, ast.AST):
+        fields = {name: _outline(x) for name, x in ast.iter_fields(node) if x not in (None, [])}
+        return type(node).__name__, sorted(fields.items())
+    return list(map(_outline, node)) if isinstance(node, list) else node
 
 
 def _source_of(cls: type) -> str:
