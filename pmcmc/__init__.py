@@ -12,6 +12,8 @@ _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "load": "studies.loading",
+    "read_data": "data.understanding",
+    "fetch_data": "data.public_services",
     "sample": "sampling",
     "table": "reporting.tables",
     "modes": "reporting.tables",
@@ -64,6 +66,8 @@ if TYPE_CHECKING:
     from pmcmc.checks.noise import particles_needed
     from pmcmc.checks.predictive import predict
     from pmcmc.checks.scores import scores
+    from pmcmc.data.public_services import fetch_data
+    from pmcmc.data.understanding import read_data
     from pmcmc.errors import ConvergenceWarning, FilterWarning, InputError, InputWarning
     from pmcmc.filters.backward import backward_smoother
     from pmcmc.filters.extended_kalman import extended_kalman_filter

@@ -52,6 +52,11 @@ def users_folder(tmp_path, monkeypatch):
     us.loc[:"1991"].to_excel("mine.xlsx")
     us.iloc[:, :2].to_csv("macro.csv")
     us.iloc[:, 2:].to_excel("yields.xlsx")
+    german = {
+        "Konsum": np.exp(us.consumption_growth.cumsum() / 1200),
+        "Teuerung": us.inflation / 12,
+    }
+    pd.DataFrame(german | {"Bund": 100 * us.y10y}).rename_axis("Monat").to_excel("colleague.xlsx")
     Path("mine.toml").write_text('gamma = { family = "gamma", shape = 20, scale = 0.4 }')
     pd.DataFrame({"returns": rng.normal(size=40)}).to_csv("returns.csv", index=False)
     price = rng.normal(size=30)

@@ -1,7 +1,6 @@
 """How well each period's data were foreseen from those before."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -9,13 +8,12 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.data import reading
+from pmcmc.data.settings import Data, DataSection
 from pmcmc.errors import require_count
 from pmcmc.precision import in_float64
 from pmcmc.samplers.target import as_key, key_data
 from pmcmc.samplers.workers import Silent, Workers
 from pmcmc.studies import likelihood, revisiting
-from pmcmc.studies.files import DataSection
 from pmcmc.studies.study import Study
 
 _POSTERIOR_DRAWS, _REPEATS = 100, 10
@@ -25,7 +23,7 @@ _POSTERIOR_DRAWS, _REPEATS = 100, 10
 def scores(
     source: Study | Trace,
     *,
-    data: reading.Source | Sequence[reading.Source] | None = None,
+    data: Data | None = None,
     start: str | None = None,
     end: str | None = None,
     draws: int | None = None,

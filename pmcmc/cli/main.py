@@ -7,13 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import pmcmc
-from pmcmc.cli import checks, economy, results, runs, states
+from pmcmc.cli import checks, data, economy, reading_flags, results, runs, states
 from pmcmc.cli.options import tell
+from pmcmc.data import notes
 from pmcmc.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     runs.models,
+    data.data,
     runs.fit,
     runs.summary,
     results.report,
@@ -28,7 +30,7 @@ for command in (
     checks.compare,
     checks.calibrate,
 ):
-    app.command()(command)
+    app.command()(reading_flags.added_to(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -52,7 +54,7 @@ def _warn_plainly(message: Any, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), notes.listening(tell):
             warnings.showwarning = _warn_plainly
             app(arguments, prog_name="pmcmc")
     except InputError as error:

@@ -2,11 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import pmcmc
+from pmcmc import names
 from pmcmc.errors import InputError
 from pmcmc.names import Filter, Sampler
 
@@ -36,9 +37,7 @@ EssThreshold = Annotated[
 ]
 Data = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--data", help="A CSV or .xlsx file of your own. Repeat it to join files on date."
-    ),
+    typer.Option("--data", help="A file of your own. Repeat it to join files on date."),
 ]
 Start = Annotated[str | None, typer.Option(help="First period to use, as 1990-01.")]
 End = Annotated[str | None, typer.Option(help="Last period to use, as 2019-12.")]
@@ -47,7 +46,7 @@ Missing = Annotated[
     typer.Option(help="Periods to skip, as 2020-04 or 2020-03:2020-06. May repeat."),
 ]
 Units = Annotated[
-    Literal["percent", "decimal"] | None,
+    names.Units | None,
     typer.Option(help="The data's units, a year. Without it they must look like percent."),
 ]
 Set = Annotated[

@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+import pmcmc
 from pmcmc import outputs
 from pmcmc.errors import InputError
 
@@ -32,3 +33,10 @@ def require_free_figure(path: Path | None, overwrite: bool) -> None:
 def save_figure(figure: Any, path: Path) -> None:
     figure.savefig(buffer := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
     outputs.write({path: buffer.getvalue()})
+
+
+def plots_without_a_screen() -> Any:
+    import matplotlib
+
+    matplotlib.use("agg")
+    return pmcmc.plots

@@ -74,7 +74,7 @@ def forecast(
         ]
         output.write(layouts.LAYOUTS[format](blocks), out)
     if plot:
-        output.save_figure(_without_a_screen().forecast(found)[0].figure, plot)
+        output.save_figure(output.plots_without_a_screen().forecast(found)[0].figure, plot)
     options.tell_problems(problems)
 
 
@@ -105,7 +105,7 @@ def report(
     """Write one HTML page: the verdict, Table 1, the chains, and the paper's tables and figures."""
     chosen = _settings(locals())
     trace = options.open_with_model(run) if states else pmcmc.open_run(run)
-    _without_a_screen()
+    output.plots_without_a_screen()
     page = pmcmc.report(
         run,
         out,
@@ -166,10 +166,3 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
 
 def _given(**flags: Any) -> dict[str, Any]:
     return {name: x for name, x in flags.items() if x is not None and x is not False and x != []}
-
-
-def _without_a_screen() -> Any:
-    import matplotlib
-
-    matplotlib.use("agg")
-    return pmcmc.plots

@@ -1,61 +1,21 @@
 """Labels of time: months, quarters, other dates or whole numbers, and the gaps between them."""
 
-import datetime
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmcmc.data.reading import as_month
 from pmcmc.errors import InputError, InputWarning, warn
 
 # Beyond this many rows for each one given, the labels are not a count of periods.
 _MOST_FILLING = 20
 
 
-def as_index(labels: pd.Index, place: str) -> pd.Index:
+def as_periods(index: pd.Index) -> pd.Index:
     """Named "period" if it holds whole numbers, years among them, and otherwise "date"."""
-    index = _parsed(labels, place)
     if isinstance(index, pd.DatetimeIndex):
-        index = _coarsest(index.tz_convert(None) if index.tz else index)
-    if index.has_duplicates:
-        raise InputError(
-            f"{place}: {label(index[index.duplicated()][0])} appears more than once. "
-            "Give one row a period, with the whole date in one column."
-        )
+        index = _coarsest(index)
     return index.rename("period" if pd.api.types.is_integer_dtype(index) else "date")
-
-
-def _parsed(labels: pd.Index, place: str) -> pd.Index:
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    if labels.hasnans:
-        raise InputError(f"{place}: a row has no date. Add it, or remove the row.")
-    if isinstance(labels, pd.DatetimeIndex):
-        return labels
-    texts = [re.sub(r"\.0*$", "", str(each).strip()) for each in labels]
-    if all(re.fullmatch(r"-?\d{1,5}", text) for text in texts):
-        return pd.Index(list(map(int, texts)))
-    dates = [_as_date(each, text) for each, text in zip(labels, texts, strict=True)]
-    if None in dates:
-        raise InputError(
-            f'{place}: the date "{labels[dates.index(None)]}" cannot be read safely. Write the '
-            "year first, as 1987, 1987Q1, 1987-01 or 1987-01-31, or remove the column of dates."
-        )
-    return pd.DatetimeIndex(pd.to_datetime(dates, utc=True))
-
-
-def _as_date(value: Any, text: str) -> pd.Timestamp | None:
-    try:
-        if isinstance(value, datetime.date) or re.match(r"\d{4}([-/]\d\d?[-/]\d|\d{4}$)", text):
-            return pd.Timestamp(text)
-        if quarter := re.fullmatch(r"(\d{4})[-: ]?q([1-4])", text.lower()):
-            return pd.Timestamp(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
-    except ValueError:
-        return None
-    month = as_month(text)
-    return None if month is None else month.to_timestamp()
 
 
 def _coarsest(dates: pd.DatetimeIndex) -> pd.Index:
@@ -63,7 +23,7 @@ def _coarsest(dates: pd.DatetimeIndex) -> pd.Index:
     months, days = dates.to_period("M"), dates.day
     is_steady = days.max() <= 4 or days.min() >= 25 or days.min() == days.max()
     if len(dates) < 3 or months.has_duplicates or not is_steady:
-        return dates.as_unit("ns") if dates.year.min() > 1677 else dates
+        return dates.as_unit("ns") if 1677 < dates.year.min() <= dates.year.max() < 2262 else dates
     step = np.gcd.reduce(np.diff(months.asi8))
     if step % 12 == 0:
         return pd.Index(dates.year.astype(int))

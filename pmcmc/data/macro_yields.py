@@ -1,99 +1,247 @@
-"""The table of consumption growth, inflation and yields: its columns, and checks on its units."""
+"""The monthly table of growth, inflation and yields, made from whatever the files hold."""
 
-import re
 from collections.abc import Sequence
-from typing import Literal
 
-import numpy as np
 import pandas as pd
 
-from pmcmc.data import reading
-from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS, MACRO_COLUMNS, maturity_months
-from pmcmc.errors import InputError, InputWarning, nearest, require_known, warn
+from pmcmc.data import curves, growth, headers, labels, reading, svensson, windows
+from pmcmc.data.headers import Meaning
+from pmcmc.data.inventory import Entry, Inventory
+from pmcmc.data.notes import doubt, note, some
+from pmcmc.data.settings import cure, cure_by_naming
+from pmcmc.data.tables import Table
+from pmcmc.economics.long_run_risks.columns import MACRO_COLUMNS
+from pmcmc.errors import InputError, nearest
 
-Units = Literal["percent", "decimal"]
-_LONGEST_MATURITY = 1200
+PAPERS_MATURITIES = (3, 6, 12, 24, 36, 48, 60, 84, 120)
+# Below two years a curve is nearly as flat as the bootstrap takes it to be.
+_SHORT_ENOUGH = 24
 
 
-def read(sources: Sequence[reading.Source], columns: Sequence[str] | None) -> pd.DataFrame:
+def available(stock: Inventory) -> list[str]:
     """Macro series first, then yields by maturity."""
-    cells = [(reading.name_of(source), reading.read_cells(source)) for source in sources]
-    place = ", ".join(name for name, _ in cells)
-    present = [column for _, table in cells for column in table]
-    if columns is None:
-        columns = _recognised(present, place)
-    require_known(columns, present, "column", place)
-    for column in columns:
-        if not _is_series(column):
-            raise InputError(f'The model has no series "{column}". {_NAMING}')
-    for column in GROWTH_COLUMNS:
-        if column not in columns:
-            raise InputError(f'{place}: the model needs a column "{column}". {_NAMING}')
-    table = reading.join(
-        [(name, reading.to_numbers(t.loc[:, t.columns.isin(columns)], name)) for name, t in cells]
-    )
-    yields = sorted(filter(maturity_months, table), key=lambda name: maturity_months(name) or 0)
-    return table[[*(column for column in MACRO_COLUMNS if column in table), *yields]]
+    levels = stock.of_kind("level")
+    macro = [x for x in MACRO_COLUMNS if ("growth", x) in stock or growth.best_recipe(x, levels)]
+    quoted = stock.of_kind("zero") or (PAPERS_MATURITIES if _has_svensson(stock) else ())
+    # Beside Svensson's parameters, par yields are the same curve again.
+    par = [n for n in stock.of_kind("par") if n < 12 or not _has_svensson(stock)]
+    yields = sorted({*quoted, *par, *stock.of_kind("discount")})
+    return [
+        *macro,
+        *(headers.name_of_maturity("zero", months) for months in yields),
+        *(headers.name_of_maturity("forward", months) for months in stock.of_kind("forward")),
+        *stock.of_kind("rate"),
+        *stock.of_kind("other"),
+    ]
 
 
-_NAMING = (
-    'Columns are "consumption_growth", "inflation", yields such as "y3m" and "y10y", and '
-    'optionally "expected_growth".'
-)
-
-
-def _is_series(column: str) -> bool:
-    return column in MACRO_COLUMNS or 0 < (maturity_months(column) or 0) <= _LONGEST_MATURITY
-
-
-def _recognised(present: list[str], place: str) -> list[str]:
-    """A near miss is refused, since dropping a series in silence would change the results."""
-    ignored = [column for column in present if not _is_series(column)]
-    for column in ignored:
-        meant = nearest(column, [name for name in MACRO_COLUMNS if name not in present], 0.75)
-        if tenor := re.fullmatch(r"y?[ _]?(\d+)[ _]?(m|y)[a-z]*", column):
-            meant = f"y{int(tenor[1])}{tenor[2]}"
-        if meant:
-            raise InputError(
-                f'{place}: the model has no series "{column}". Did you mean "{meant}"? Rename it, '
-                "or list the columns to use under [data] in a study file."
+def assemble(
+    stock: Inventory, names: Sequence[str], drops_unfinished: bool = False
+) -> pd.DataFrame:
+    """For the months that the settings choose. A gap in the dates is a missing month."""
+    settings, meanings = stock.settings, {name: headers.of_name(name) for name in names}
+    found = _on_the_curve(stock, {n: x for n, x in meanings.items() if x and isinstance(x.of, int)})
+    for name, meaning in meanings.items():
+        if name not in found:
+            found[name] = (
+                _growth(stock, name) if name in MACRO_COLUMNS else _other(stock, name, meaning)
             )
-    if ignored:
-        message = f"{place}: ignoring the columns {', '.join(ignored)}. {_NAMING}"
-        warn(message, InputWarning)
-    return [column for column in present if _is_series(column)]
-
-
-def in_percent(table: pd.DataFrame, units: Units | None, place: str) -> pd.DataFrame:
-    """With no units stated, values must look like percent a year."""
-    for column in table:
-        if table[column].isna().all():
-            raise InputError(
-                f'{place}, column "{column}": it is empty from {table.index[0]} to '
-                f"{table.index[-1]}. Remove the column, or choose other dates."
-            )
-    if units is not None:
-        return table * 100 if units == "decimal" else table
-    yields = [column for column in table if maturity_months(column)]
-    for column in table:
-        size = table[column].abs()
-        if size.median() > 40:
-            kind = "basis points" if column in yields else "a level, not a growth rate"
-            _refuse(table, column, kind, place)
-        if column in yields:
-            # Short yields do sit near zero for years, but then the rest of the curve is higher.
-            is_longest = column == yields[-1] and (maturity_months(column) or 0) >= 24
-            if size.max() < 0.2 and (is_longest or table[yields].abs().median().max() > 4.5):
-                _refuse(table, column, "decimals", place)
-        elif column in GROWTH_COLUMNS and size.count() >= 12 and np.sqrt(np.mean(size**2)) < 0.6:
-            _refuse(table, column, "decimals, or growth over one month", place)
+    stock.tell_steps()
+    table = pd.DataFrame({name: found[name] for name in names})
+    if table.dropna(how="all").empty:
+        raise InputError(f"{stock.tables[0].place}: there is no number in {some(names)}. Add some.")
+    table = table.reindex(pd.period_range(table.index.min(), table.index.max(), name="date"))
+    if drops_unfinished and table.index[-1] in stock.unfinished:
+        note(f"{table.index[-1]} is unfinished, and is left out.")
+        table = table.iloc[:-1]
+    table = windows.without(table, settings.missing or [])
+    table = windows.window(table, settings.start, settings.end)
+    if len(early := table.dropna(how="all").index.intersection(list(stock.unfinished))):
+        named = some(f"{month} ({stock.unfinished[month]})" for month in early)
+        doubt(
+            f"In {named}, daily data stop before the month's end. To leave a month out, pass "
+            f"--missing {early[-1]}."
+        )
+    if len(gaps := table.index[table.isna().all(axis=1)]) and not settings.missing:
+        note(f"There is nothing for {some(gaps)}, so those months are missing.")
     return table
 
 
-def _refuse(table: pd.DataFrame, column: str, guess: str, place: str) -> None:
-    raise InputError(
-        f'{place}, column "{column}": values run from {table[column].min():.4g} to '
-        f"{table[column].max():.4g}, which looks like {guess}. Convert the column to percent a "
-        "year. If every column is in decimals a year pass --units decimal, and if the values are "
-        "right pass --units percent (or set units under [data])."
+def _has_svensson(stock: Inventory) -> bool:
+    given = stock.of_kind("svensson")
+    is_whole = ("beta3" in given) == ("tau2" in given)
+    return is_whole and {"beta0", "beta1", "beta2", "tau1"} <= set(given)
+
+
+def _route(stock: Inventory, months: int) -> str | None:
+    """Svensson's curve is fitted to bonds, so under a year a bill is the better quote."""
+    order = ["zero", "par", "discount"]
+    order.insert(1 if months >= 12 else 3, "svensson")
+    possible = (
+        x for x in order if (x, months) in stock or (x == "svensson" and _has_svensson(stock))
     )
+    return next(possible, None)
+
+
+def _on_the_curve(stock: Inventory, wanted: dict[str, Meaning]) -> dict[str, pd.Series]:
+    ahead = {x: int(m.of) for x, m in wanted.items() if m.kind == "forward" and m[:2] not in stock}
+    yields = {x: int(m.of) for x, m in wanted.items() if m.kind == "zero"}
+    found = {x: stock.monthly(m[:2]) for x, m in wanted.items() if x not in ahead | yields}
+    for name, months in yields.items():
+        if _route(stock, months) is None:
+            raise _absent(stock, name)
+    zero = _zero_yields(stock, set(yields.values()))
+    found |= {name: zero[months] for name, months in yields.items()}
+    if ahead:
+        around = _around(stock, ahead)
+        found |= {x: curves.forward(around[n], around[n + 1], n) for x, n in ahead.items()}
+    return found
+
+
+def _around(stock: Inventory, ahead: dict[str, int]) -> pd.DataFrame:
+    """Zero yields at each forward's two ends, from one curve, since their gap is magnified."""
+    ends = sorted({months + step for months in ahead.values() for step in (0, 1)})
+    given = sorted({n for kind in ("zero", "par", "discount") for n in stock.of_kind(kind)})
+    if all(("zero", months) in stock for months in ends):
+        found, how = pd.DataFrame(_zero_yields(stock, set(ends))), "adjacent zero yields"
+    elif _has_svensson(stock):
+        found, how = pd.DataFrame(_from_svensson(stock, ends)), "Svensson's parameters"
+    elif len(given) > 2 and ends[-2] <= given[-1]:
+        zero = pd.DataFrame(_zero_yields(stock, set(given)))
+        found, method = curves.interpolated(zero, ends)
+        how = f"{method} through the zero yields"
+    else:
+        raise _absent(stock, max(ahead, key=ahead.__getitem__))
+    note(f"{some(ahead)}: one-month forward rates, from {how}.")
+    return found
+
+
+def _zero_yields(stock: Inventory, wanted: set[int]) -> dict[int, pd.Series]:
+    by_route: dict[str | None, list[int]] = {}
+    for months in sorted(wanted):
+        by_route.setdefault(_route(stock, months), []).append(months)
+    pars = stock.of_kind("par") if "par" in by_route else []
+    # The bootstrap needs a short end, which bills can give.
+    bills = [
+        n
+        for n in range(1, 7)
+        if pars and _route(stock, n) in ("zero", "discount") and n not in pars
+    ]
+    plain = sorted({*by_route.get("zero", []), *by_route.get("discount", []), *bills})
+    quotes = {n: stock.monthly((str(_route(stock, n)), n)) for n in plain}
+    par = {n: stock.monthly(("par", n)) for n in pars}
+    stock.check_yields()
+    found = {
+        n: curves.from_discount(x, n) if _route(stock, n) == "discount" else x
+        for n, x in quotes.items()
+    }
+    if par:
+        par |= {n: curves.to_par(found[n], n) for n in bills}
+        zero = curves.from_par(pd.DataFrame(par))
+        found |= {n: zero[n] for n in by_route["par"]}
+        if min(par) > _SHORT_ENOUGH:
+            doubt(
+                f"The shortest par yield is of {min(par) / 12:g} years, so the curve below it is "
+                "taken as flat, and zero yields may be tenths of a point out. Add shorter yields."
+            )
+    if "svensson" in by_route:
+        found |= _from_svensson(stock, by_route["svensson"])
+    for route, months_ in by_route.items():
+        _tell_route(stock, str(route), months_)
+    return found
+
+
+def _tell_route(stock: Inventory, route: str, months: list[int]) -> None:
+    names = [headers.name_of_maturity("zero", n) for n in months]
+    if route == "svensson":
+        return note(f"{some(names)}: zero yields from Svensson's parameters.")
+    given = [stock.entries[route, n][0].column.short_name for n in months]
+    how = {
+        "zero": "the zero yields",
+        "par": "bootstrapped from the par yields",
+        "discount": "zero yields from the bill discount rates",
+    }
+    note(
+        f"{some(names)}: {how[route]} {some(given)}.", is_routine=route == "zero" and names == given
+    )
+
+
+def _from_svensson(stock: Inventory, months: Sequence[int]) -> dict[int, pd.Series]:
+    """Day by day, since an average of the parameters is not the average curve."""
+    keys = [("svensson", name) for name in svensson.PARAMETERS if ("svensson", name) in stock]
+    parameters = pd.DataFrame({key[1]: stock.dated(key) for key in keys})
+    # Some files write a tau of zero for a hump that is not there.
+    parameters = parameters.mask((parameters <= 0) & parameters.columns.str.startswith("tau"))
+    entry = stock.entries[keys[0]][0]
+    daily = svensson.zero_yields(parameters, months)
+    return {n: stock.to_months(daily[n], entry, "Svensson's curve") for n in months}
+
+
+def _growth(stock: Inventory, name: str) -> pd.Series:
+    levels = stock.of_kind("level")
+    if ("growth", name) in stock:
+        note(f'{name}: the column "{stock.header(("growth", name))}".', is_routine=True)
+        return stock.monthly(("growth", name))
+    if (recipe := growth.best_recipe(name, levels)) is None:
+        raise _absent(stock, name)
+    people = next((code for code in growth.POPULATIONS if code in levels and recipe.is_total), None)
+    given = ", ".join(stock.header(("level", code)) for code in recipe.levels)
+    per_head = f", per head of {stock.header(('level', people))}" if people else ""
+    note(f"{name}: the log growth a year of {recipe.words} ({given}){per_head}.")
+    unscaled = "It is not per head: add FRED's POPTHM." * (recipe.is_total and not people)
+    if caution := f"{recipe.caution} {unscaled}".strip():
+        doubt(f"{name} is made from {given}. {caution}")
+    table = pd.DataFrame({code: stock.monthly(("level", code)) for code in recipe.levels})
+    if table.empty:
+        return table.iloc[:, 0]
+    return growth.rate(recipe, table, stock.monthly(("level", people)) if people else None)
+
+
+def _other(stock: Inventory, name: str, meaning: Meaning | None) -> pd.Series:
+    """Any column may be asked for by its header, and keeps its units."""
+    key = meaning[:2] if meaning else ("other", name)
+    if key not in stock:
+        matches = [
+            Entry(table, column, Meaning(*key))
+            for table in stock.tables
+            for column in table.columns
+            if labels.key(column.name) == labels.key(name)
+        ]
+        if not matches:
+            raise reading.no_column(name, stock.tables)
+        stock.entries[key] = matches
+    return stock.monthly(key)
+
+
+def _absent(stock: Inventory, name: str) -> InputError:
+    places = ", ".join(dict.fromkeys(table.place for table in stock.tables))
+    free = [
+        x.name for table in stock.tables for x in table.columns if not headers.meaning_of(x.name)
+    ]
+    close = nearest(name, free, 0.6) if name in MACRO_COLUMNS else None
+    guess = (
+        f'Is it "{close}"?'
+        if close
+        else f"They give {some(available(stock)) or 'no known series'}."
+    )
+    level = ", and add ,level for a level" * (name in MACRO_COLUMNS)
+    return InputError(
+        f'{places}: the model needs a column "{name}", or the series to make it from. {guess} To '
+        f"name its column, {cure_by_naming(name, close or 'COLUMN')}{level}."
+    )
+
+
+def tell_unused(stock: Inventory, tables: Sequence[Table], is_expected: bool) -> None:
+    """A public source's file has many other series, and leaving them is no cause for doubt."""
+    is_download = any(
+        x.meaning.is_coded and x.table in tables for xs in stock.entries.values() for x in xs
+    )
+    unused = [x for table in tables for x in stock.unused(table) if x.cells.is_filled().any()]
+    strange = [x for x in unused if not headers.meaning_of(x.name) and not x.name.isdigit()]
+    if strange and not (is_download or is_expected):
+        doubt(
+            f"{tables[0].place}: ignoring the columns {some(x.name for x in strange)}. To use one, "
+            f"{cure_by_naming('y10y', 'COLUMN')}; to choose, {cure('columns', 'NAME,NAME')}."
+        )
+    elif unused:
+        note(f"{tables[0].place}: not used: {some(x.name for x in unused)}.", is_routine=True)

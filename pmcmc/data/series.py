@@ -2,46 +2,151 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmcmc.data import calendars, reading
-from pmcmc.errors import InputError, InputWarning, suggest, warn
-
-_TIME_COLUMNS = ("date", "observation_date", "datetime", "timestamp", "time", "period", "quarter")
-# These are times only in the first column; elsewhere they are likelier to be covariates.
-_FIRST_COLUMNS = ("year", "month", "week", "day", "t", "", "nan", "unnamed: 0")
+from pmcmc.data import calendars, headers, labels, macro_yields, months, numbers, reading
+from pmcmc.data.inventory import Inventory
+from pmcmc.data.notes import doubt, note, some
+from pmcmc.data.settings import DataSection, Series, cure_by_naming
+from pmcmc.data.tables import Column, Table
+from pmcmc.errors import InputError
 
 
 def read(
-    sources: Sequence[Any], observed: Sequence[str], covariates: Sequence[str]
+    sources: Sequence[Any],
+    observed: Sequence[str],
+    covariates: Sequence[str],
+    settings: DataSection | None = None,
 ) -> pd.DataFrame:
     """The observed columns and then the covariates. With none named, all the rest are observed."""
-    wanted = [*observed, *covariates]
-    frames = [(reading.name_of(source), _cells(source, wanted)) for source in sources]
-    place, present = ", ".join(name for name, _ in frames), [c for _, f in frames for c in f]
-    if len(set(present)) < len(present):
-        twice = next(column for column in present if present.count(column) > 1)
-        raise InputError(f'{place}: two columns are named "{twice}". Rename or remove one.')
-    for column in wanted:
-        if column not in present:
-            raise InputError(
-                f'{place}: the model needs a column "{column}". {suggest(column, present)} '
-                "Rename it, or list the observed columns under [data] in a study file."
-            )
-    columns = [*(observed or (c for c in present if c not in covariates)), *covariates]
-    if len(columns) == len(covariates):
-        raise InputError(f"{place}: there is no column to observe. Add one, under a header.")
-    if len({(frame.index.dtype, frame.index.name) for _, frame in frames}) > 1:
-        raise InputError(f"{place}: their dates differ in kind or frequency. Join them yourself.")
+    settings, wanted = settings or DataSection(), [*observed, *covariates]
     tables = [
-        reading.to_numbers(f.loc[:, f.columns.isin(columns)], name, booleans=True)
-        for name, f in frames
+        table
+        for source in sources
+        for table in reading.tables_of(_with_names(source, wanted), settings, wanted)
     ]
-    return calendars.without_gaps(pd.concat(tables, axis=1, sort=True)[columns], place)
+    return from_tables(tables, observed, covariates, settings)
+
+
+def from_tables(
+    tables: Sequence[Table],
+    observed: Sequence[str],
+    covariates: Sequence[str],
+    settings: DataSection,
+) -> pd.DataFrame:
+    named = {name: x for name, x in (settings.series or {}).items() if name != "date"}
+    names = [*(observed or _all_others(tables, covariates, named)), *covariates]
+    place = ", ".join(dict.fromkeys(table.place for table in tables))
+    if len(names) == len(covariates):
+        raise InputError(f"{place}: there is no column to observe. Add one, under a header.")
+    found = {name: _columns(tables, named.get(name, Series()).column or name) for name in names}
+    if (
+        len(tables) == 1
+        and len(tables[0].columns) == len(names)
+        and not any(x.header for x in tables[0].columns)
+        and not any(found.values())
+    ):
+        found = {name: [(tables[0], x)] for name, x in zip(names, tables[0].columns, strict=True)}
+    # Such a name asks for the yields' conversions, unless a column already has it.
+    if any(headers.of_name(name) and (name in named or not found[name]) for name in names):
+        whole = settings.model_copy(update={"start": None, "end": None, "missing": None})
+        return macro_yields.assemble(Inventory(tables, whole), names)
+    for name in names:
+        if not found[name]:
+            advice = f"To name the model's, {cure_by_naming(name, 'COLUMN')}."
+            raise reading.no_column(named.get(name, Series()).column or name, tables, advice)
+        if len(found[name]) > 1:
+            raise InputError(f'{place}: two columns are named "{name}". Rename or remove one.')
+    if settings.units or settings.yields or any(x.units for x in named.values()):
+        raise InputError(f"{place}: these data are taken as they are. Leave the units out.")
+    columns = {name: _values(*found[name][0], name, settings) for name in names}
+    if len({(each.index.dtype, each.index.name) for each in columns.values()}) > 1:
+        raise InputError(
+            f"{place}: their dates differ in kind or frequency. Join them yourself, or make them "
+            "all monthly with --monthly end."
+        )
+    for table in dict.fromkeys(each[0][0] for each in found.values()):
+        if not (table.index.is_monotonic_increasing or table.index.is_monotonic_decreasing):
+            doubt(f"{table.place}: the rows were not in order of time, and have been sorted.")
+    table = calendars.without_gaps(pd.concat(columns, axis=1, sort=True), place)
+    for name, series in named.items():
+        if series.kind and name in table:
+            table[name] = _growth(table[name], series)
+    return table.iloc[1:] if any(x.kind for x in named.values()) and len(table) > 1 else table
+
+
+def _with_names(source: Any, wanted: Sequence[str]) -> Any:
+    if not isinstance(source, pd.DataFrame | pd.Series | np.ndarray):
+        return source
+    frame = pd.DataFrame(source)
+    if isinstance(frame.columns, pd.RangeIndex) or list(frame.columns) == [0]:
+        count = frame.shape[1]
+        names = wanted if len(wanted) == count else [f"y{i + 1}" for i in range(count)]
+        return frame.set_axis(names, axis=1)
+    return frame
+
+
+def _all_others(
+    tables: Sequence[Table], covariates: Sequence[str], named: dict[str, Series]
+) -> list[str]:
+    taken = {
+        labels.key(x) for x in (*covariates, *(each.column or name for name, each in named.items()))
+    }
+    names, left = [name for name in named if name not in covariates], []
+    for table in tables:
+        has_headers = any(column.header for column in table.columns)
+        for column in table.columns:
+            is_series = (column.header or not has_headers) and (
+                column.has_numbers() or _is_true_or_false(column)
+            )
+            if labels.key(column.name) not in taken:
+                (names if is_series else left).append(labels.safe_name(column.name))
+    if left:
+        doubt(f"{tables[0].place}: ignoring {some(left)}, for want of a header or of numbers.")
+    return names
+
+
+def _is_true_or_false(column: Column) -> bool:
+    return bool({"true", "false"} & {x.lower() for x in column.cells.texts[:200].to_pylist()})
+
+
+def _columns(tables: Sequence[Table], header: str) -> list[tuple[Table, Column]]:
+    """By the exact name, and failing that in any spelling."""
+    every = [(table, column) for table in tables for column in table.columns]
+    exact = [x for x in every if labels.safe_name(x[1].name) == labels.safe_name(header)]
+    return exact or [x for x in every if labels.key(x[1].name) == labels.key(header)]
+
+
+def _values(table: Table, column: Column, name: str, settings: DataSection) -> pd.Series:
+    values, units = table.series(column, booleans=True)
+    if labels.key(column.name) != labels.key(name):
+        note(f'{name}: the column "{column.name}".')
+    if units:
+        note(f"{table.where(column)}: taken as shown, in {units}.")
+    if (is_code := values.isin(numbers.CODES_FOR_MISSING)).any():
+        doubt(
+            f"{table.where(column)}: {values[is_code].iloc[0]:g} is taken as a number. If it "
+            "means missing, empty its cells."
+        )
+    if settings.monthly:
+        months.require_dates(table)
+        found = months.of(values, table, table.where(column), "other", settings)
+        note(f"{name}: {found.how or 'monthly already'}.")
+        return found.values.rename_axis("date")
+    return values.set_axis(calendars.as_periods(values.index))
+
+
+def _growth(level: pd.Series, series: Series) -> pd.Series:
+    if series.kind not in ("level", "log-level") or (series.kind == "level" and (level <= 0).any()):
+        raise InputError(
+            f'{level.name} cannot be of the kind "{series.kind}". A level must be above zero, and '
+            "the other kinds are for yields such as y10y."
+        )
+    note(f"{level.name}: 100 times the change in its log since the row before.")
+    return 100 * (np.log(level) if series.kind == "level" else level).diff()
 
 
 def window(
@@ -90,44 +195,3 @@ def _between(table: pd.DataFrame, start: str | None, end: str | None) -> pd.Data
             f"{first} to {last}; write dates in that form, earliest first."
         )
     return chosen
-
-
-def _cells(source: Any, wanted: Sequence[str]) -> pd.DataFrame:
-    place = reading.name_of(source)
-    if isinstance(source, pd.DataFrame | pd.Series | np.ndarray):
-        frame = pd.DataFrame(source).copy()
-        if isinstance(frame.columns, pd.RangeIndex) or list(frame.columns) == [0]:
-            count = frame.shape[1]
-            names = wanted if len(wanted) == count else [f"y{i + 1}" for i in range(count)]
-            frame.columns = pd.Index(names)
-    else:
-        frame = reading.open_table(Path(source)).reset_index(drop=True)
-    spelling = {name.lower(): name for name in wanted}
-    headers = [safe_name(column) for column in frame.columns]
-    frame.columns = pd.Index([spelling.get(name.lower(), name) for name in headers])
-    is_unnamed = frame.columns.str.lower().isin(["", "nan"])
-    frame = frame.loc[:, ~is_unnamed | frame.notna().any().to_numpy()]
-    if frame.empty:
-        raise InputError(f"{place}: there are no rows of data. Add one for each period.")
-    column = _time_column(list(frame.columns), wanted)
-    if column is not None and not frame.columns.has_duplicates:
-        frame = frame.dropna(how="all").set_index(column)
-    elif frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
-        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="period"))
-    frame.index = calendars.as_index(frame.index, place)
-    if not frame.index.is_monotonic_increasing and not frame.index.is_monotonic_decreasing:
-        message = f"{place}: the rows were not in order of time, and have been sorted."
-        warn(message, InputWarning)
-    return frame
-
-
-def _time_column(columns: list[str], wanted: Sequence[str]) -> str | None:
-    free = [column for column in columns if column not in wanted]
-    named = [c for name in _TIME_COLUMNS for c in free if c.lower() == name]
-    first = [c for c in free if c == columns[0] and c.lower() in _FIRST_COLUMNS]
-    return next(iter(named + first), None)
-
-
-def safe_name(header: Any) -> str:
-    """NetCDF has no "/" in names, and a spreadsheet would take some first letters for a formula."""
-    return str(header).strip().lstrip("=+-@ ").replace("/", "_")

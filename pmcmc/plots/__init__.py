@@ -4,6 +4,7 @@ Each draws on the matplotlib `axes` given, one for each panel, or on a new figur
 as a flat array. A frame with bands is drawn with them; slice its rows to zoom in.
 """
 
+from pmcmc.plots.data_tables import data
 from pmcmc.plots.history import (
     fitted_yields,
     forecast,
@@ -23,6 +24,7 @@ from pmcmc.plots.long_run import (
 from pmcmc.plots.posterior import prior_and_posterior
 
 __all__ = [
+    "data",
     "fitted_yields",
     "forecast",
     "lift_off",

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmcmc.arviz_bridge import Trace
+from pmcmc.data.settings import Described
 from pmcmc.reporting.exhibits import Code, Exhibit
 from pmcmc.studies.prior_files import parse_entry
 from pmcmc.studies.record import record_of
@@ -53,6 +54,10 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
     found = []
     for name, value in options.items():
         flag = "--" + ("set" if name == "values" else name.replace("_", "-"))
+        if isinstance(value, Described):
+            joined = {k: ",".join(x) if k == "columns" else x for k, x in value.settings.items()}
+            found += _flags({name: value.files} | joined)
+            continue
         if isinstance(value, Mapping):
             value = [f"{key}={x}" for key, x in value.items()]
         for each in value if isinstance(value, list | tuple) else [value]:

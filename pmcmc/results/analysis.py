@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.data import macro_yields, reading
+from pmcmc.data import windows
+from pmcmc.data.settings import Data, DataSection
 from pmcmc.economics.long_run_risks.columns import maturity_months
 from pmcmc.economics.long_run_risks.curves import Curves, curves_for
 from pmcmc.economics.long_run_risks.simulation import States
 from pmcmc.errors import InputError, InputWarning, require_count, warn
 from pmcmc.filters.smoothing import StateDraws
+from pmcmc.names import Units
 from pmcmc.precision import in_float64
 from pmcmc.samplers.workers import release_memory
 from pmcmc.studies import cautions, revisiting, states
-from pmcmc.studies.files import DataSection
 from pmcmc.studies.pricing import population_values
 from pmcmc.studies.study import Study
 
@@ -76,11 +77,11 @@ Source = Analysis | Study | Trace
 def analyse(
     source: Study | Trace,
     *,
-    data: reading.Source | Sequence[reading.Source] | None = None,
+    data: Data | None = None,
     start: str | None = None,
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
-    units: macro_yields.Units | None = None,
+    units: Units | None = None,
     values: Mapping[str, float] | None = None,
     at_bound: str | None = None,
     smoothed: bool = False,
@@ -111,7 +112,7 @@ def analyse(
         raise InputError("These results need a bound. For one that never binds, set bound=-100.")
     if data is None and end is None and _stops_before_the_paper(study.data, start):
         end = _LAST_MONTH_OF_THE_PAPER
-    window = DataSection(start=start, end=end, missing=missing, units=units)  # type: ignore[arg-type]
+    window = DataSection().changed({"start": start, "end": end, "missing": missing, "units": units})
     table = revisiting.data_for(study, data, window)
     sets = revisiting.parameter_sets(source, study, changes, count) if count else []
     study = dataclasses.replace(study, data=table, values=point)
@@ -217,7 +218,7 @@ def _is_at_published_medians(study: Study) -> bool:
 
 def _stops_before_the_paper(data: pd.DataFrame, start: str | None) -> bool:
     last = pd.Period(_LAST_MONTH_OF_THE_PAPER)
-    starts_in_time = start is None or reading.limit(start, "start", 1) <= last
+    starts_in_time = start is None or windows.limit(start, "start", 1) <= last
     return starts_in_time and data.index[-1] < last and revisiting.is_from_shipped_sample(data)
 
 
@@ -232,5 +233,5 @@ def _months_at_bound(data: pd.DataFrame, bound: float, named: str | None) -> pd.
         )
     if named is not None:
         everything = pd.DataFrame({"at_bound": 0.0}, data.index)
-        return reading.without(everything, [named], "at-bound month")["at_bound"].isna()
+        return windows.without(everything, [named], "at-bound month")["at_bound"].isna()
     return (lowest < bound + _NEAR).groupby(data.index.year).transform("any").rename("at_bound")

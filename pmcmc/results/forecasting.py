@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.data import macro_yields, reading
+from pmcmc.data import windows
+from pmcmc.data.settings import Data
 from pmcmc.economics.long_run_risks.simulation import States, a_month_later
 from pmcmc.errors import InputError, require_count
+from pmcmc.names import Units
 from pmcmc.precision import in_float64
 from pmcmc.results import analysis as analyses
 from pmcmc.results.analysis import Analysis, Source
@@ -49,11 +51,11 @@ class Forecast(NamedTuple):
 def forecast(
     source: Source,
     *,
-    data: reading.Source | Sequence[reading.Source] | None = None,
+    data: Data | None = None,
     start: str | None = None,
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
-    units: macro_yields.Units | None = None,
+    units: Units | None = None,
     values: Mapping[str, float] | None = None,
     horizon: int = 120,
     months: Sequence[int] | None = None,
@@ -117,7 +119,7 @@ def key_horizons(horizon: int) -> list[int]:
 def _to_the_last_month(source: Study | Trace, given: dict) -> Analysis:
     """`analyse` would continue a part of the shipped sample to 2014."""
     last = analyses.economy_of(source).data.index[-1]
-    starts_later = "start" in given and reading.limit(given["start"], "start", 1) > last
+    starts_later = "start" in given and windows.limit(given["start"], "start", 1) > last
     own_end: dict = {} if "data" in given or starts_later else {"end": str(last)}
     return analyses.analyse(source, **own_end | given)
 

@@ -2,48 +2,30 @@
 
 import math
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import pydantic
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import Field
 
+from pmcmc.data import text_files
+from pmcmc.data.settings import DataSection, Section, Series
 from pmcmc.errors import InputError, nearest, require_known, suggest
 
 FORMAT_VERSION = 1
 SAMPLE_MEAN = "sample mean"
+_TYPOGRAPHY = str.maketrans("\xa0\u202f\u201c\u201d\u2212", '  ""-')
 
 Kind = Literal["models", "priors"]
 Name = str | os.PathLike[str]
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-def _as_texts(value: Any) -> list[str]:
-    return [str(each) for each in (value if isinstance(value, list | tuple) else [value])]
-
-
-class Section(pydantic.BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class DataSection(Section):
-    files: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
-    columns: list[str] | None = None
-    units: Literal["percent", "decimal"] | None = None
-    # TOML reads 1990 as a number and 1990-01-01 as a date.
-    start: Annotated[str, BeforeValidator(str)] | None = None
-    end: Annotated[str, BeforeValidator(str)] | None = None
-    missing: Annotated[list[str], BeforeValidator(_as_texts)] | None = None
-
-
 class Published(Section):
     source: str
     note: str = ""
-    values: dict[str, Annotated[list[float], Field(min_length=1, max_length=3)]] = {}
+    values: dict[str, Annotated[list[float], Field(min_length=1, max_length=3)]] = Field({})
 
 
 class StudyFile(Section):
@@ -53,7 +35,7 @@ class StudyFile(Section):
     model: str | None = None
     priors: str | dict[str, Any] | None = None
     data: DataSection = DataSection()
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = Field({})
     published: Published | None = None
 
 
@@ -90,13 +72,10 @@ def locate(name: Name, kind: Kind, beside: Path | None = None) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        content = tomllib.loads(text)
+        text, _ = text_files.decoded(path.read_bytes(), str(path))
+        content = _parsed(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the file's permissions.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: it is not UTF-8 text. Save it again as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: it is not valid TOML: {error}. Put text in straight quotes, and write "
@@ -111,6 +90,15 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page or a word processor brings these along.
+        unfenced = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
+        return tomllib.loads(unfenced.translate(_TYPOGRAPHY))
+
+
 def read_study(path: Path) -> StudyFile:
     try:
         study = StudyFile.model_validate(read_toml(path))
@@ -119,7 +107,7 @@ def read_study(path: Path) -> StudyFile:
         *section, key = map(str, error["loc"])
         if error["type"] == "extra_forbidden":
             place = f"{path}, [{'.'.join(section)}]" if section else str(path)
-            require_known([key], _SECTIONS[tuple(section)].model_fields, "key", place)
+            require_known([key], _SECTIONS.get(tuple(section), Series).model_fields, "key", place)
         raise InputError(f"{path}, {'.'.join([*section, key])}: {error['msg']}.") from failure
     return study
 

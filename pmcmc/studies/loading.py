@@ -4,16 +4,16 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import pandas as pd
-
-from pmcmc.data import macro_yields, reading
-from pmcmc.errors import InputError, require_known, suggest
+from pmcmc.data import economy_sample, notes
+from pmcmc.data.settings import Data, DataSection, Source, unpacked
+from pmcmc.errors import InputError, suggest
+from pmcmc.names import Units
 from pmcmc.precision import in_float64
 from pmcmc.state_space.model import Model
 from pmcmc.studies import files, own_model, own_study
-from pmcmc.studies.files import DataSection, StudyFile
+from pmcmc.studies.files import StudyFile
 from pmcmc.studies.inspection import inspect_model
 from pmcmc.studies.parameters import Layer, resolve
 from pmcmc.studies.study import Study
@@ -25,13 +25,14 @@ MODELS = ("long-run-risks",)
 def load(
     study: files.Name | type[Model],
     *,
-    data: reading.Source | Sequence[reading.Source] | None = None,
+    data: Data | None = None,
     priors: files.Name | Mapping[str, Any] | None = None,
     values: Mapping[str, float] | None = None,
     start: str | None = None,
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
-    units: macro_yields.Units | None = None,
+    units: Units | None = None,
+    **reading: Any,
 ) -> Study:
     """A shipped study by name, a study file or a model class, with any changes.
 
@@ -39,6 +40,7 @@ def load(
     `start` and `end`, or your own study file, say otherwise. `missing` lists months to
     skip, as "2020-04" or "2020-03:2020-06". `priors` is a prior file, or a dict of its entries or
     of NumPyro distributions, and replaces the priors that it names. `values` fixes parameters.
+    `reading` takes the other settings of `[data]` in a study file, such as `dates` or `series`.
     """
     own, lineage = None, []
     if isinstance(study, str | os.PathLike):
@@ -62,10 +64,15 @@ def load(
     def latest(key: str) -> Any:
         return next(filter(None, (getattr(file, key) for _, file in reversed(lineage))), None)
 
-    require_known([units] if units else [], get_args(macro_yields.Units), "choice of units")
-    changes = {"start": start, "end": end, "missing": missing, "units": units}
+    changes = {"start": start, "end": end, "missing": missing, "units": units} | reading
     sources, chosen = _data_settings(lineage, data, changes)
-    table = own_study.read_data(own, sources, chosen) if own else read_sample(sources, chosen)
+    said: list[str] = []
+    with notes.listening(said.append, alone=False):
+        table = (
+            own_study.read_data(own, sources, chosen)
+            if own
+            else economy_sample.read(sources, chosen)
+        )
     resolved = own_study.resolve(own, layers, place) if own else resolve(layers, table, place)
     loaded = Study(
         name=name,
@@ -74,6 +81,7 @@ def load(
         data=table,
         published=latest("published"),
         own=own,
+        notes=tuple(said),
         **resolved._asdict(),
     )
     return dataclasses.replace(loaded, is_thread_safe=inspect_model(loaded)) if own else loaded
@@ -128,28 +136,18 @@ def _prior_layer(path: Path) -> Layer:
 
 def _data_settings(
     lineage: list[tuple[Path, StudyFile]],
-    data: reading.Source | Sequence[reading.Source] | None,
+    data: Data | None,
     changes: dict[str, Any],
-) -> tuple[Sequence[reading.Source], DataSection]:
-    sources: Sequence[reading.Source] = []
+) -> tuple[Sequence[Source], DataSection]:
+    sources: Sequence[Source] = []
     for path, file in lineage:
         sources = [
             path.parent / Path(name).expanduser() for name in file.data.files or []
         ] or sources
-    if data is not None:
-        sources = reading.listed(data)
-    settings: dict[str, Any] = {}
+    chosen = DataSection()
     for path, file in lineage:
         # A shipped study's dates and columns describe the shipped sample, not the user's data.
-        if not (sources and path in files.shipped("models").values()):
-            settings |= file.data.model_dump(exclude_none=True)
-    chosen = DataSection(**settings | {key: x for key, x in changes.items() if x is not None})
-    return sources, chosen
-
-
-def read_sample(sources: Sequence[reading.Source], chosen: DataSection) -> pd.DataFrame:
-    """With no sources, the shipped sample."""
-    place = ", ".join(map(reading.name_of, sources)) or "the shipped sample"
-    table = macro_yields.read(sources or [reading.US_SAMPLE], chosen.columns)
-    table = reading.window(reading.without(table, chosen.missing or []), chosen.start, chosen.end)
-    return macro_yields.in_percent(table, chosen.units, place)
+        if not ((sources or data is not None) and path in files.shipped("models").values()):
+            chosen = chosen.changed(dict(file.data))
+    chosen = chosen.changed(changes)
+    return (sources, chosen) if data is None else unpacked(data, chosen)

@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from pmcmc.data import series
+from pmcmc.data.labels import safe_name
+from pmcmc.data.settings import DataSection
 from pmcmc.errors import InputError, require_known
 from pmcmc.priors.families import Prior
-from pmcmc.studies.files import DataSection
 from pmcmc.studies.own_model import OwnModel
 from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.prior_files import parse_entry, parse_value
@@ -25,10 +26,9 @@ def read_data(model: OwnModel, sources: Sequence[Any], chosen: DataSection) -> p
         raise InputError(
             f"{model.name} has no data. Pass data=... or --data, or set files under [data]."
         )
-    if chosen.units is not None:
-        raise InputError(f"{model.name} takes its data as they are. Leave the units out.")
-    named = map(series.safe_name, chosen.columns or names_in(model.cls.observed))
-    table = series.read(sources, [n for n in named if n not in model.covariates], model.covariates)
+    named = map(safe_name, chosen.columns or names_in(model.cls.observed))
+    observed = [name for name in named if name not in model.covariates]
+    table = series.read(sources, observed, model.covariates, chosen)
     return series.window(table, model.covariates, chosen.start, chosen.end, chosen.missing or [])
 
 

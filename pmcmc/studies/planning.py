@@ -20,6 +20,7 @@ from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
 _POPULATION, _LEAST_POPULATION = 1000, 50
+_MOST_IN_ALL_CHAINS = 4_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 2500, 20_000_000
 
 
@@ -92,6 +93,11 @@ def _check(settings: Settings) -> None:
     require_count("starts", settings.starts, 1, 10_000)
     if settings.particles is not None:
         require_count("particles", settings.particles, 2, likelihood.MOST_PARTICLES)
+        if (total := settings.particles * settings.chains) > _MOST_IN_ALL_CHAINS:
+            raise InputError(
+                f"particles times chains is {total:,}, and the limit is {_MOST_IN_ALL_CHAINS:,}. "
+                "Use fewer of either, or leave particles out to have them chosen."
+            )
 
 
 def _filter_with_plain_particles(study: Study, sampler: Sampler, name: Any) -> Any:

@@ -1,19 +1,19 @@
 """Parameters from a study or a finished run, put together with data from any period."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
-from pmcmc.data import reading, series
+from pmcmc.data import economy_sample, series, windows
+from pmcmc.data.settings import Data, DataSection, unpacked
 from pmcmc.errors import InputError, require_count
 from pmcmc.studies import own_model, own_study
-from pmcmc.studies.files import DataSection
 from pmcmc.studies.identity import difference, identity_of
 from pmcmc.studies.inspection import inspect_model
-from pmcmc.studies.loading import load_shipped_models, read_sample
+from pmcmc.studies.loading import load_shipped_models
 from pmcmc.studies.parameters import Layer, resolve
 from pmcmc.studies.prior_files import parse_entry
 from pmcmc.studies.record import record_of
@@ -101,29 +101,34 @@ def _draws(trace: Trace, count: int) -> list[dict[str, float]]:
     return [record.fixed | {str(name): float(x) for name, x in row.items()} for row in picked]
 
 
-def data_for(
-    study: Study, data: reading.Source | Sequence[reading.Source] | None, chosen: DataSection
-) -> pd.DataFrame:
+def data_for(study: Study, data: Data | None, chosen: DataSection) -> pd.DataFrame:
     """The study's series, from other data or for other dates."""
     own = study.data
     if study.own and data is None:
         ends = chosen.start, chosen.end
         return series.window(own, study.own.covariates, *ends, chosen.missing or [])
     chosen = chosen.model_copy(update={"columns": list(own)})
-    if study.own and data is not None:
-        return own_study.read_data(study.own, reading.listed(data), chosen)
     if data is not None:
-        return read_sample(reading.listed(data), chosen)
+        sources, chosen = unpacked(data, chosen)
+        if chosen.columns != list(own):
+            raise InputError(
+                f"The series are those of the run: {', '.join(own)}. Leave --columns out."
+            )
+        return (
+            own_study.read_data(study.own, sources, chosen)
+            if study.own
+            else economy_sample.read(sources, chosen)
+        )
     # A start after the source's own last month can only mean to go on to the end.
     first = chosen.start or str(own.index[0])
-    is_later = reading.limit(first, "start", 1) > own.index[-1]
+    is_later = windows.limit(first, "start", 1) > own.index[-1]
     last = chosen.end or (None if is_later else str(own.index[-1]))
     window = chosen.model_copy(update={"start": first, "end": last, "units": "percent"})
-    return read_sample([_with_the_rest_of_the_shipped_sample(own)], window)
+    return economy_sample.read([_with_the_rest_of_the_shipped_sample(own)], window)
 
 
 def is_from_shipped_sample(data: pd.DataFrame) -> bool:
-    overlap = read_sample([], DataSection()).reindex(index=data.index, columns=data.columns)
+    overlap = economy_sample.read([], DataSection()).reindex(index=data.index, columns=data.columns)
     return bool((np.isclose(overlap, data, rtol=0, atol=1e-9) | data.isna()).all(axis=None))
 
 
@@ -131,6 +136,6 @@ def _with_the_rest_of_the_shipped_sample(own: pd.DataFrame) -> pd.DataFrame:
     """Data that were cut from the shipped sample can be continued with it."""
     if not is_from_shipped_sample(own):
         return own
-    whole = read_sample([], DataSection())[own.columns].copy()
+    whole = economy_sample.read([], DataSection())[own.columns].copy()
     whole.loc[own.index] = own
     return whole

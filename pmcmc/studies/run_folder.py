@@ -144,18 +144,17 @@ def _json(record: Record) -> str:
 
 
 def _write(trace: Trace, folder: Path) -> None:
-    record = record_of(trace)
+    record, observed = record_of(trace), list(arviz_bridge.group(trace, "observed_data"))
     version = {"format_version": files.FORMAT_VERSION}
     study = version | {
         "title": record.title,
         "model": record.identity.model,
         "priors": "priors.toml",
-        "data": {"files": ["data.csv"], "units": "percent"},
+        "data": {"files": ["data.csv"], "columns": observed, "units": "percent"},
         "values": record.fixed,
     }
     if record.source is not None:
         study["model"] = f"model.py:{record.identity.model}"
-        observed = list(arviz_bridge.group(trace, "observed_data"))
         study["data"] = {"files": ["data.csv"], "columns": observed}
     if record.published:
         study["published"] = record.published.model_dump()

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pmcmc.arviz_bridge import Trace
-from pmcmc.data import macro_yields, reading
 from pmcmc.data.calendars import label
+from pmcmc.data.settings import Data
 from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
 from pmcmc.errors import InputError, require_count
 from pmcmc.filters.smoothing import StateDraws
+from pmcmc.names import Units
 from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
 from pmcmc.samplers import arrays
@@ -46,11 +47,11 @@ class States(NamedTuple):
 def states(
     source: Study | Trace,
     *,
-    data: reading.Source | Sequence[reading.Source] | None = None,
+    data: Data | None = None,
     start: str | None = None,
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
-    units: macro_yields.Units | None = None,
+    units: Units | None = None,
     values: Mapping[str, float] | None = None,
     draws: int | None = None,
     particles: int | None = None,
@@ -68,7 +69,7 @@ def states(
     require_band(band)
     study = revisiting.study_of(source)
     sets = revisiting.parameter_sets(source, study, values or {}, count)
-    window = DataSection(start=start, end=end, missing=missing, units=units)  # type: ignore[arg-type]
+    window = DataSection().changed({"start": start, "end": end, "missing": missing, "units": units})
     table = revisiting.data_for(study, data, window)
     study = dataclasses.replace(study, data=table)
     if particles is None:

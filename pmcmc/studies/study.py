@@ -52,6 +52,8 @@ class Study:
     sample_means: tuple[str, ...]
     own: OwnModel | None = None
     is_thread_safe: bool = True
+    # The conversions that made `data`.
+    notes: tuple[str, ...] = ()
 
     @property
     def blueprint(self) -> Blueprint:
@@ -76,7 +78,7 @@ class Study:
         return f"{first} to {last} ({len(self.data)} {unit})"
 
     def __repr__(self) -> str:
-        lines = [self.title, f"data: {self.period}: {', '.join(self.data)}"]
+        lines = [self.title, f"data: {self.period}: {', '.join(self.data)}", *self.notes]
         lines += [f"  {name} ~ {prior}" for name, prior in self.priors.items()]
         lines += [f"  {name} = {value:.6g}" for name, value in self.fixed.items()]
         return "\n".join(lines)
@@ -86,7 +88,8 @@ class Study:
             "value": {name: f"{value:.6g}" for name, value in self.values.items()},
             "prior": {name: str(self.priors.get(name, "fixed")) for name in self.values},
         }
-        about = html.escape(f"Data: {self.period}: {', '.join(self.data)}")
+        lines = [f"Data: {self.period}: {', '.join(self.data)}", *self.notes]
+        about = "<br>".join(map(html.escape, lines))
         with pd.option_context("display.max_colwidth", None):
             table = pd.DataFrame(columns).to_html()
         return f"<p><b>{html.escape(self.title)}</b><br>{about}</p>{table}"

@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -67,22 +68,22 @@ def test_an_unrelated_column_is_ignored_with_a_warning(frame):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda f: f.rename(columns={"inflation": "inflaton"}), 'Did you mean "inflation"'),
-        (lambda f: f.rename(columns={"y10y": "10Y"}), 'Did you mean "y10y"'),
+        (lambda f: f.rename(columns={"inflation": "inflaton"}), 'Is it "inflaton"'),
         (lambda f: f.drop(columns="inflation"), 'needs a column "inflation"'),
-        (lambda f: f.drop(columns="date"), 'no "date" column'),
-        (lambda f: f.assign(date="01/02/1987"), "year first"),
+        (lambda f: f.drop(columns="date"), "no column of dates"),
+        (lambda f: f.assign(date="01/02/1987"), "--dates day-first"),
         (lambda f: f.assign(y10y=f.y10y / 100), '"y10y".*decimals'),
         (lambda f: f.assign(y3m=f.y3m * 100), '"y3m".*basis points'),
         (lambda f: f.assign(inflation=f.inflation / 12), "growth over one month"),
         (lambda f: f.assign(inflation=100 + f.inflation.cumsum()), "a level"),
-        (lambda f: f.assign(y1y=["5,2", *f.y1y[1:]]), '"y1y", 1987-01: "5,2" is not a number'),
-        (lambda f: f.assign(y1y=np.nan), '"y1y": it is empty'),
+        (lambda f: f.assign(y1y=["5;2", *f.y1y[1:]]), '"y1y", row 1 .*"5;2" is not a number'),
+        (lambda f: f.assign(inflation=np.nan), '"inflation": it is empty'),
+        (lambda f: f.assign(inflation=5 + f.inflation.cumsum() / 1200), "inflation,log-level"),
         (lambda f: f.assign(y1y=5.1), '"y1y" does not vary'),
-        (lambda f: pd.concat([f, f[:1]]), "1987-01 appears more than once"),
-        (lambda f: f[::3], "3 months apart"),
+        (lambda f: pd.concat([f, f[:1].assign(y1y=9)]), "1987-01-01 appears more than once"),
+        (lambda f: f[::3], "quarterly, but the model is monthly"),
         (lambda f: f[:0], "no rows"),
-        (lambda f: [f, f], "is in both"),
+        (lambda f: [f, f.assign(y1y=f.y2y)], "is in both"),
     ],
 )
 def test_doubtful_data_are_refused_with_the_cause(frame, spoil, message):
@@ -90,23 +91,50 @@ def test_doubtful_data_are_refused_with_the_cause(frame, spoil, message):
         read(spoil(frame))
 
 
-@pytest.mark.parametrize("name", ["empty.csv", "junk.xlsx", "junk.csv"])
-def test_an_unreadable_file_is_named(tmp_path, name):
-    (tmp_path / name).write_bytes(b"" if "empty" in name else b"\x80\x81\x00")
-    with pytest.raises(pmcmc.InputError, match=f"{name}: it cannot be read"):
-        read(tmp_path / name)
+def test_of_a_whole_curve_the_economy_takes_the_papers_maturities(frame):
+    curve = frame.iloc[:, :3].join(
+        pd.DataFrame({f"{n} m": frame.y1y + n / 99 for n in range(1, 121)})
+    )
+    with pytest.warns(pmcmc.InputWarning, match="Of 120 maturities"):
+        table = read(curve, yields="zero")
+    assert " ".join(table.columns[2:]) == "y3m y6m y1y y2y y3y y4y y5y y7y y10y"
+    chosen = ["consumption_growth", "inflation", "y7m", "y24m"]
+    assert list(read(curve, yields="zero", columns=chosen)) == chosen
+
+
+def test_growth_over_twelve_months_is_doubted_and_the_shipped_sample_is_not():
+    whole = pd.read_csv(US_SAMPLE)
+    with warnings.catch_warnings(action="error", category=pmcmc.InputWarning):
+        read(whole)
+    with pytest.warns(pmcmc.InputWarning, match="over twelve months"):
+        read(whole.assign(consumption_growth=whole.consumption_growth.rolling(12).mean())[:250])
+
+
+def test_a_yield_with_no_value_is_left_out_with_a_warning(frame):
+    with pytest.warns(pmcmc.InputWarning, match="leaving out y1y"):
+        assert "y1y" not in read(frame.assign(y1y=np.nan))
 
 
 @pytest.mark.parametrize(
-    ("above", "below", "cause"),
+    "curve",
     [
-        ("US data,,\n", "", "several columns have no header"),
-        ("US data\nSource: BEA, BLS\n", "", "different numbers of cells"),
-        ("", ",percent,percent\n", "a row has no date"),
+        {"y3m": -0.7, "y2y": -0.6, "y10y": 0.05},
+        {"y3m": -0.1, "y10y": 0.02},
+        {"y3m": 0.03, "y1y": 0.1, "y10y": 3.4},
+        {"y3m": 0.03, "y2y": 0.08, "y10y": 0.6},
     ],
 )
-def test_a_title_or_a_row_of_units_is_named(tmp_path, above, below, cause):
-    path = tmp_path / "data.csv"
-    path.write_text(f"{above}date,consumption_growth,inflation\n{below}1987-01,1.5,3\n")
-    with pytest.raises(pmcmc.InputError, match=f"{cause}. Keep one row of headers"):
-        read(path)
+def test_curves_near_zero_are_percent_and_a_hundredth_of_them_is_refused(frame, curve):
+    noise = np.random.default_rng(0).uniform(-0.02, 0.02, len(frame))
+    low = frame.iloc[:, :3].assign(**{name: level + noise for name, level in curve.items()})
+    np.testing.assert_array_equal(read(low)[list(curve)], low[list(curve)])
+    with pytest.raises(pmcmc.InputError, match="looks like decimals"):
+        read(low.assign(**{name: low[name] / 100 for name in curve}))
+
+
+def test_units_for_a_whole_file_are_not_forced_on_a_column_in_percent(frame):
+    mixed = frame.assign(**{name: frame[name] / 100 for name in frame.columns[3:]})
+    with pytest.raises(pmcmc.InputError, match="percent that was then taken for decimals"):
+        read(mixed, units="decimal")
+    named = {name: f"{name},percent" for name in frame.columns[1:3]}
+    pd.testing.assert_frame_equal(read(mixed, units="decimal", series=named), read(frame))

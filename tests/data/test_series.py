@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import pmcmc
 from pmcmc.data import series
+from pmcmc.data.settings import DataSection
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmcmc.InputWarning")
 NAN = np.nan
@@ -57,10 +58,10 @@ def test_covariates_come_last_and_other_columns_are_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,y,x\n01/02/2020,1,1", "cannot be read safely"),
+        ("date,y,x\n01/02/2020,1,1", "is ambiguous"),
         ("date,y,x\n2020-01-02,1,1\n2020-01-02,2,1", "more than once"),
         ("date,y,x\n2020,1,1\n,2,1", "no date"),
-        ("date,yy,x\n2020,1,1", 'needs a column "y". Did you mean "yy"'),
+        ("date,yy,x\n2020,1,1", 'no column "y". Did you mean "yy"'),
         ("date,y,x\n2020,one,1", '"one" is not a number'),
         ("date,y,x\n2020,1,\n2021,1,2", 'covariate "x" has no value in 2020'),
         ("date,y,x\n2020,,1", "is empty"),
@@ -78,3 +79,27 @@ def test_a_window_and_missing_spans_take_the_datas_own_labels(tmp_path):
     np.testing.assert_array_equal(chosen["y"], [2, NAN, 4])
     with pytest.raises(pmcmc.InputError, match="They run from 2020Q1 to 2020Q4"):
         series.window(table, [], "2021", None, [])
+
+
+def test_a_models_series_can_be_named_made_monthly_or_made_from_prices(tmp_path):
+    (path := tmp_path / "oil.csv").write_text(
+        "Prices\n\nDATE;WTI\n30.01.2020;50\n31.01.2020;55\n28.02.2020;44\n"
+    )
+    named = {"series": {"returns": "WTI,level"}}
+    daily, monthly = (
+        series.read([path], ["returns"], [], DataSection(**named, monthly=how))["returns"]
+        for how in (None, "average")
+    )
+    np.testing.assert_allclose(daily, 100 * np.log([1.1, 0.8]))
+    np.testing.assert_allclose(monthly, 100 * np.log([44 / 52.5]))
+
+
+def test_a_model_that_observes_yields_gets_them_from_any_source(tmp_path):
+    table = read(tmp_path, "date,DGS6MO,Stance\n2020-01,4,1\n2020-02,4,0\n", ["y6m"], ["stance"])
+    np.testing.assert_allclose(table, [[200 * np.log(1.02), 1], [200 * np.log(1.02), 0]])
+
+
+def test_undated_rows_keep_their_places_among_titles_and_notes(tmp_path):
+    table = read(tmp_path, "My data\n\ny,x\n,\n1,2\n\nNA,3\n\nSource: me\n", ["y"])
+    np.testing.assert_array_equal(table["y"], [NAN, 1, NAN])
+    np.testing.assert_array_equal(read(tmp_path, "1.5\n2.5\n", ["y"])["y"], [1.5, 2.5])

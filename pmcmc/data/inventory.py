@@ -1,0 +1,210 @@
+"""The series that some tables hold, each read only when it is asked for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.data import headers, labels, months, numbers, reading, units
+from pmcmc.data.headers import YIELD_KINDS, Meaning
+from pmcmc.data.notes import doubt, note, some
+from pmcmc.data.settings import DataSection, Series, cure, cure_by_naming
+from pmcmc.data.tables import Column, Table
+from pmcmc.economics.long_run_risks.columns import GROWTH_COLUMNS
+from pmcmc.errors import InputError
+
+# A kind, and a maturity in months or a name.
+Key = tuple[str, int | str]
+_LEVELS = ("level", "log-level")
+
+
+class Entry(NamedTuple):
+    """`named` is what the user said of it, if they named it outright."""
+
+    table: Table
+    column: Column
+    meaning: Meaning
+    named: Series | None = None
+
+    @property
+    def where(self) -> str:
+        return self.table.where(self.column)
+
+
+class Inventory:
+    def __init__(self, tables: Sequence[Table], settings: DataSection) -> None:
+        self.tables, self.settings = tables, settings
+        self.entries: dict[Key, list[Entry]] = defaultdict(list)
+        # The months in which daily data stop early, each with a series that does.
+        self.unfinished: dict[pd.Period, str] = {}
+        self._read: dict[Key, pd.Series] = {}
+        self._used: dict[tuple[Table, int], Entry] = {}
+        self._suspects: dict[Key, units.Suspect] = {}
+        self._steps: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for entry in _entries(tables, settings):
+            kind = "zero" if entry.meaning.kind == "yield" else entry.meaning.kind
+            self.entries[kind, entry.meaning.of].append(entry)
+
+    def __contains__(self, key: Key) -> bool:
+        return key in self.entries
+
+    def of_kind(self, kind: str) -> list:
+        return sorted(of for each, of in self.entries if each == kind)
+
+    def header(self, key: Key) -> str:
+        return self.entries[key][0].column.name
+
+    def monthly(self, key: Key) -> pd.Series:
+        """In percent a year, unless it is a level."""
+        if key not in self._read:
+            self._read[key] = _combined([(x, self._monthly(key, x)) for x in self.entries[key]])
+        return self._read[key]
+
+    def dated(self, key: Key) -> pd.Series:
+        return _combined([(x, self._numbers(x)[0].dropna()) for x in self.entries[key]])
+
+    def to_months(self, values: pd.Series, entry: Entry, name: str) -> pd.Series:
+        months.require_dates(entry.table)
+        found = months.of(values, entry.table, entry.where, entry.meaning.kind, self.settings)
+        self.unfinished |= dict.fromkeys(found.unfinished, name)
+        if found.how:
+            self._steps[entry.table.place, found.how].append(name)
+        return found.values
+
+    def check_yields(self) -> None:
+        """Of those read so far."""
+        for kinds in (("zero", "par", "discount"), ("forward",)):
+            suspects = {int(n): x for (kind, n), x in self._suspects.items() if kind in kinds}
+            trusted = {int(n): x for (kind, n), x in self._read.items() if kind in kinds}
+            units.check_yields(suspects, {n: x for n, x in trusted.items() if n not in suspects})
+
+    def tell_steps(self) -> None:
+        for (place, step), names in self._steps.items():
+            note(f"{place}: for {some(dict.fromkeys(names))}, {step}.")
+        unsettled = [x for x in self._used.values() if x.meaning.kind == "yield"]
+        if unsettled:
+            doubt(
+                f"{unsettled[0].table.place}: {some(x.column.name for x in unsettled)} taken as "
+                "continuously compounded zero yields. To confirm that, or if they are par yields "
+                f"such as the Treasury's constant maturities, {cure('yields', 'zero', 'par')}."
+            )
+
+    def unused(self, table: Table) -> list[Column]:
+        return [x for x in table.columns if (table, x.number) not in self._used]
+
+    def _numbers(self, entry: Entry) -> tuple[pd.Series, str | None]:
+        months.require_dates(entry.table)
+        self._used[entry.table, entry.column.number] = entry
+        values, signed = entry.table.series(entry.column)
+        if (is_code := values.isin(numbers.CODES_FOR_MISSING)).any():
+            step = f"{values[is_code].iloc[0]:g} is taken as missing"
+            self._steps[entry.table.place, step].append(entry.column.name)
+        return values.mask(is_code), signed
+
+    def _monthly(self, key: Key, entry: Entry) -> pd.Series:
+        (kind, of), meaning, header = key, entry.meaning, entry.column.name
+        values, signed = self._numbers(entry)
+        values = self.to_months(values, entry, entry.column.short_name)
+        if kind == "level":
+            values = np.exp(values) if meaning.units == "log" else values
+            units.check_level(values, entry.where, entry.named is not None)
+            return values
+        outright = entry.named.units if entry.named else None
+        stated = signed or meaning.units or ("percent" if meaning.is_coded else None)
+        # Growth is never quoted in basis points, so that setting is for the yields.
+        is_general = kind in YIELD_KINDS or (
+            kind == "growth" and self.settings.units != "basis-points"
+        )
+        general = self.settings.units if is_general else None
+        chosen = outright or stated or general or "percent"
+        if chosen != "percent":
+            self._steps[entry.table.place, f"{chosen} to percent a year"].append(header)
+        values = units.in_percent(values, chosen)
+        name = of if isinstance(of, str) else headers.name_of_maturity(kind, of)
+        suspect = units.Suspect(values, entry.where, name, header)
+        if outright or (general and chosen == general):
+            units.check_size(suspect, "" if outright else chosen)
+        elif kind in YIELD_KINDS and not (signed or meaning.is_coded):
+            self._suspects[key] = suspect
+        elif of in GROWTH_COLUMNS and not meaning.is_coded:
+            units.check_growth(suspect)
+        return values
+
+
+def _entries(tables: Sequence[Table], settings: DataSection) -> list[Entry]:
+    """What the user named takes the place of what was recognised."""
+    named = [
+        entry
+        for name, series in (settings.series or {}).items()
+        if name != "date"
+        for entry in _named(tables, name, series, settings)
+    ]
+    taken = {(x.table, x.column.number) for x in named}
+    replaced = {(x.meaning.of, x.meaning.kind == "forward") for x in named}
+    found = [
+        Entry(table, column, meaning)
+        for table in tables
+        for column, meaning in headers.meanings(table, settings)
+        if (table, column.number) not in taken
+        and (meaning.of, meaning.kind == "forward") not in replaced
+    ]
+    # The ECB's full download has the curve of all governments beside that of the AAA ones.
+    if any("G_N_A" in x.column.header for x in found):
+        found = [x for x in found if "G_N_C" not in x.column.header]
+    return named + found
+
+
+def _named(
+    tables: Sequence[Table], name: str, series: Series, settings: DataSection
+) -> list[Entry]:
+    header = series.column or name
+    meaning = headers.of_name(name.lower()) or Meaning("other", name)
+    kinds = {"zero": YIELD_KINDS[:3], "growth": _LEVELS * (meaning.of in GROWTH_COLUMNS)}
+    if series.kind not in (None, meaning.kind, *kinds.get(meaning.kind, ())):
+        raise InputError(
+            f'{name} cannot be of the kind "{series.kind}". Levels are for consumption_growth and '
+            "inflation, and the other kinds for yields such as y10y."
+        )
+    found = []
+    for table in tables:
+        for column in table.columns:
+            if labels.key(header) in map(labels.key, (column.name, *column.labels)):
+                own = next(filter(None, map(headers.meaning_of, column.labels)), None)
+                found.append(
+                    Entry(table, column, _as_named(meaning, series, own, settings), series)
+                )
+    if not found:
+        raise reading.no_column(header, tables)
+    return found
+
+
+def _as_named(
+    meaning: Meaning, series: Series, own: Meaning | None, settings: DataSection
+) -> Meaning:
+    """A source's code, in `own`, still says what kind of series the column is."""
+    coded = own if own and own.is_coded else Meaning("", "")
+    is_level = coded.kind == "level" and meaning.of in GROWTH_COLUMNS and not series.units
+    if series.kind in _LEVELS or is_level:
+        return meaning._replace(kind="level", units="log" if series.kind == "log-level" else None)
+    if coded.kind == meaning.kind or (coded.kind in YIELD_KINDS and meaning.kind == "zero"):
+        return coded._replace(kind=series.kind or coded.kind, of=meaning.of)
+    kind = series.kind or (meaning.kind == "zero" and settings.yields) or meaning.kind
+    return meaning._replace(kind=kind, units=own.units if own else None)
+
+
+def _combined(parts: list[tuple[Entry, pd.Series]]) -> pd.Series:
+    """One series may come in several files, as the Treasury's do by year, if they agree."""
+    whole = parts[0][1]
+    for number, (entry, values) in enumerate(parts[1:], 1):
+        for other, earlier in parts[:number]:
+            if (differs := (values - earlier).abs() > 1e-9).any():
+                at = differs.idxmax()
+                raise InputError(
+                    f"The same series is in both {other.where} and {entry.where}, which differ in "
+                    f"{at}: {earlier[at]:g} and {values[at]:g}. Leave one out, or "
+                    f"{cure_by_naming('SERIES', 'COLUMN')}. --sheet chooses a workbook's sheet."
+                )
+        whole = whole.combine_first(values)
+    return whole

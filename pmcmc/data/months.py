@@ -1,0 +1,102 @@
+"""A series of any frequency, with one value a month."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.data.calendars import label
+from pmcmc.data.settings import DataSection, cure
+from pmcmc.data.tables import Table
+from pmcmc.errors import InputError
+
+# A month whose last value is more days than this before its end is unfinished.
+_STALE_DAYS = 7
+
+
+class Monthly(NamedTuple):
+    """`how` says what was done, if anything, and `unfinished` lists months that stop early."""
+
+    values: pd.Series
+    how: str = ""
+    unfinished: tuple[pd.Period, ...] = ()
+
+
+def require_dates(table: Table) -> None:
+    if table.times is None:
+        raise InputError(
+            f'{table.place}: there is no column of dates. Add one headed "date", with months such '
+            "as 1987-01."
+        )
+    if not isinstance(table.index, pd.DatetimeIndex):
+        raise InputError(
+            f"{table.place}: its times run from {table.index.min()} to {table.index.max()}, which "
+            "are years or a count, but the model is monthly. Give months such as 1987-01."
+        )
+
+
+def of(series: pd.Series, table: Table, where: str, kind: str, settings: DataSection) -> Monthly:
+    """`series` is in order, with each date once. Its empty rows still show its frequency."""
+    seen = series.dropna()
+    months = _months(seen.index)
+    if months.has_duplicates:
+        return _from_days(seen, months, table, where, kind, settings)
+    dated = months if kind == "level" else _months(series.index).unique()
+    gap = np.diff(dated.asi8).min() if len(dated) > 2 else 1
+    gap = max(gap, 3 * bool(table.times and table.times.are_quarters))
+    if gap == 3 and settings.quarterly:
+        last = months.asfreq("Q").asfreq("M", "end")
+        return Monthly(seen.set_axis(last), "each quarter's value is put in its last month")
+    if gap > 2 or (gap == 2 and len(dated) > 6):
+        found = "quarterly" if gap == 3 else f"at least {gap} months apart"
+        advice = "Give monthly data"
+        if gap == 3:
+            advice += (
+                f"; or to leave two months in three missing, {cure('quarterly', 'last-month')}"
+            )
+        raise InputError(f"{where}: the data are {found}, but the model is monthly. {advice}.")
+    return Monthly(seen.set_axis(months))
+
+
+def _from_days(
+    seen: pd.Series,
+    months: pd.PeriodIndex,
+    table: Table,
+    where: str,
+    kind: str,
+    settings: DataSection,
+) -> Monthly:
+    by_month = seen.groupby(months)
+    counts = by_month.size()
+    is_monthly = counts.median() == 1 and counts.max() <= 3 and not settings.monthly
+    differs = by_month.max() != by_month.min() if kind == "growth" or is_monthly else None
+    if differs is not None and differs.any():
+        twice = seen[months == differs.idxmax()].drop_duplicates().index[:2]
+        rows = [table.rows[table.index == day][0] for day in twice]
+        cure_ = (
+            "Give growth once a month, or its level."
+            if kind == "growth"
+            else f"Correct one; or to keep each month's last, {cure('monthly', 'end')}."
+        )
+        raise InputError(
+            f"{where}: {differs.idxmax()} appears more than once, with different values, on "
+            f"{label(twice[0])} in row {rows[0]} and {label(twice[1])} in row {rows[1]}. {cure_}"
+        )
+    if differs is not None:
+        return Monthly(by_month.last())
+    left = pd.Series(seen.index.days_in_month - seen.index.day).groupby(months).min()
+    # The last month is unfinished even if only a few working days are to come.
+    to_come = seen.index[-1].to_datetime64().astype("M8[D]") + np.arange(
+        1, left.iloc[-1] + 1
+    ).astype("m8[D]")
+    is_open = np.is_busday(to_come).sum() > 1 and counts.median() > 5
+    unfinished = left.index[
+        (left > _STALE_DAYS) & (counts.median() > 3) | ((left.index == left.index[-1]) & is_open)
+    ]
+    if settings.monthly == "average":
+        return Monthly(by_month.mean(), "each month's average", tuple(unfinished))
+    return Monthly(by_month.last(), "each month's last value", tuple(unfinished))
+
+
+def _months(days: pd.Index) -> pd.PeriodIndex:
+    return pd.PeriodIndex.from_ordinals(days.to_numpy().astype("M8[M]").astype(int), freq="M")

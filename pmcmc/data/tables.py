@@ -1,0 +1,123 @@
+"""A table that has been found in a file: named columns, and rows that may have dates."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from pmcmc.data import numbers
+from pmcmc.data.calendars import label
+from pmcmc.data.dates import Times
+from pmcmc.data.grids import Cells
+from pmcmc.data.labels import key
+from pmcmc.errors import InputError
+
+# The headers of a table with a row for each date and series, as the ECB's service sends it.
+_SERIES, _VALUES = (
+    ("key", "series id", "series", "variable", "maturity"),
+    ("obs value", "value", "yield", "rate"),
+)
+
+
+class Column(NamedTuple):
+    """`labels` are all the cells that head it, and `number` is its place, from 1."""
+
+    header: str
+    labels: tuple[str, ...]
+    cells: Cells
+    number: int
+
+    @property
+    def name(self) -> str:
+        return self.header or f"column {self.number}"
+
+    @property
+    def short_name(self) -> str:
+        """The end of an ECB key stands for its whole title."""
+        return found[1] if (found := re.search(r"\.SV_C_YM\.(\w+)", self.name)) else self.name
+
+    def has_numbers(self) -> bool:
+        filled = np.flatnonzero(self.cells.is_filled())
+        spread = self.cells.take(filled[:: len(filled) // 200 + 1]).strings()
+        return any(map(numbers.is_number, spread))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`rows` has the number of each in its file, and `preamble` the text above the headers."""
+
+    place: str
+    columns: list[Column]
+    rows: np.ndarray
+    times: Times | None
+    preamble: str
+    separator: str | None
+    decimal: str | None
+
+    @property
+    def index(self) -> pd.Index:
+        return self.times.index if self.times else pd.RangeIndex(1, len(self.rows) + 1)
+
+    @functools.cached_property
+    def is_daily(self) -> bool:
+        """Or weekly."""
+        is_dated = isinstance(self.index, pd.DatetimeIndex)
+        return (
+            is_dated and len(np.unique(self.index.to_numpy().astype("M8[M]"))) < len(self.rows) / 2
+        )
+
+    def where(self, column: Column) -> str:
+        return f'{self.place}, column "{column.name}"'
+
+    def series(self, column: Column, booleans: bool = False) -> tuple[pd.Series, str | None]:
+        """In order of time, with each date once; and the units that its cells name."""
+
+        def cell(at: int) -> str:
+            date = f" ({label(self.index[at])})" if self.times else ""
+            return f"{self.where(column)}, row {self.rows[at]}{date}"
+
+        values, units = numbers.read(column.cells, lambda: self._usual_mark, cell, booleans)
+        found = pd.Series(values, self.index)
+        if self.index.has_duplicates:
+            first = found.groupby(level=0).transform("first").to_numpy()
+            if (differs := np.abs(values - first) > 0).any():
+                at = int(differs.argmax())
+                other = ((self.index == self.index[at]) & (values == first[at])).argmax()
+                raise InputError(
+                    f"{self.where(column)}: {label(self.index[at])} appears more than once, as "
+                    f"{first[at]:.10g} in row {self.rows[other]} and {values[at]:.10g} in row "
+                    f"{self.rows[at]}. Remove the wrong row, or correct its date."
+                )
+            found = found.groupby(level=0).first()
+        return found.sort_index(), units
+
+    @functools.cached_property
+    def _usual_mark(self) -> str | None:
+        texts = [column.cells.texts for column in self.columns]
+        with_commas = [x for x in texts if pc.any(pc.match_substring(x, ",")).as_py()]
+        if not with_commas:
+            return None if self.separator == "," else self.decimal
+        return self.decimal or numbers.decimal_mark(texts)
+
+    def by_series(self) -> Iterator["Table"]:
+        """Itself, or if its rows take turns among several series, a table for each."""
+        keys = {key(column.header): column for column in self.columns}
+        series, value = (
+            next((keys[x] for x in names if x in keys), None) for names in (_SERIES, _VALUES)
+        )
+        if not (
+            self.times and series and value and ("obs value" in keys or self.index.has_duplicates)
+        ):
+            yield self
+            return
+        names = pd.Series(series.cells.strings())
+        for name, at in names.groupby(names, sort=False).indices.items():
+            column = Column(str(name), (str(name),), value.cells.take(at), value.number)
+            times = self.times._replace(index=self.index[at])
+            yield dataclasses.replace(self, columns=[column], rows=self.rows[at], times=times)

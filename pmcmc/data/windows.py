@@ -1,0 +1,65 @@
+"""The months of a table that are used: its first, its last, and those skipped."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pmcmc.data import dates
+from pmcmc.errors import InputError, InputWarning, warn
+
+
+def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
+    first, last = table.index[0], table.index[-1]
+    since, until = first, last
+    if start is not None:
+        since = limit(start, "start", 1)
+    if end is not None:
+        until = limit(end, "end", 12)
+    if since > until:
+        raise InputError(
+            f"The sample would start in {since}, after its end in {until}. The data run from "
+            f"{first} to {last}; give both --start and --end within that."
+        )
+    chosen = table.loc[since:until]
+    seen = chosen.index[chosen.notna().any(axis=1)]
+    if seen.empty:
+        raise InputError(
+            f"There are no observations from {since} to {until}. The data run from {first} to "
+            f"{last}; choose --start and --end within that."
+        )
+    if since < first or until > last:
+        warn(
+            f"The data run only from {first} to {last}, so the sample is {seen[0]} to {seen[-1]}.",
+            InputWarning,
+        )
+    return chosen.loc[seen[0] : seen[-1]]
+
+
+def without(table: pd.DataFrame, spans: Sequence[str], kind: str = "missing month") -> pd.DataFrame:
+    """The table with some months, or spans of them such as "2020-03:2020-06", left empty."""
+    table = table.copy()
+    for span in (part for text in spans for part in text.split(",")):
+        first, _, last = (part.strip() for part in span.partition(":"))
+        since = limit(first, kind, 1)
+        until = limit(last or first, kind, 12)
+        if table.loc[since:until].empty:
+            raise InputError(
+                f'The {kind}s "{span}" match no row of the data, which run from '
+                f"{table.index[0]} to {table.index[-1]}. Correct them, earliest first."
+            )
+        table.loc[since:until] = np.nan
+    return table
+
+
+def limit(text: str, which: str, month_of_bare_year: int) -> pd.Period:
+    text = str(text).strip()
+    whole = f"{text}-{month_of_bare_year}" if re.fullmatch(r"\d{4}", text) else text
+    stamp = dates.stamp_of(re.sub(r"^(\d{4})(\d\d)$", r"\1-\2", whole))
+    if stamp and stamp.form and "?" not in stamp.form:
+        year, month, _ = map(int, stamp.fields)
+        month += 2 * ("q" in stamp.form and month_of_bare_year == 12)
+        if year >= 100 and 1 <= month <= 12:
+            return pd.Period(year=year, month=month, freq="M")
+    raise InputError(f'The {which} "{text}" is not a month. Write it as 1990-01.')
