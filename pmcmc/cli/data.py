@@ -41,7 +41,8 @@ def data(
         raise InputError(f"{out} is being read, and is never replaced. Choose another --out.")
     output.require_free(out, overwrite)
     output.require_free_figure(plot, overwrite)
-    settings = {"start": start, "end": end, "missing": missing, "units": units} | reading
+    settings: dict[str, Any] = {"start": start, "end": end, "missing": missing, "units": units}
+    settings |= reading
     if files[0] == "fetch":
         area: Any = " ".join(files[1:]).lower()
         table = pmcmc.fetch_data(area, refresh=refresh, timeout=timeout, **settings)

@@ -1,5 +1,6 @@
 """The `pmcmc` command. Nothing here imports JAX until a command needs it."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -53,6 +54,9 @@ def _warn_plainly(message: Any, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A screen that cannot show a letter in a user's title must not cost them the table.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), notes.listening(tell):
             warnings.showwarning = _warn_plainly

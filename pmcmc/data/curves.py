@@ -65,7 +65,8 @@ def interpolated(zero: pd.DataFrame, months: Sequence[int]) -> tuple[pd.DataFram
     """
     from scipy.interpolate import CubicSpline
 
-    wanted, methods = np.array(months), set()
+    wanted = np.array(months)
+    methods: set[str] = set()
 
     def curve(given: np.ndarray, rates: np.ndarray) -> pd.DataFrame:
         spline = CubicSpline(np.append(0, given), np.pad(given * rates, [(0, 0), (1, 0)]), axis=1)

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-Levels = pd.DataFrame
-
 
 class Recipe(NamedTuple):
     """`change` is the log change over `step` months, from the `levels` in that order."""
 
     levels: tuple[str, ...]
     words: str
-    change: Callable[[Levels, int], pd.Series]
+    change: Callable[[pd.DataFrame, int], pd.Series]
     is_total: bool = False
     caution: str = ""
 
@@ -23,11 +21,11 @@ def _log_change(level: pd.Series, step: int) -> pd.Series:
     return np.log(level).diff(step)
 
 
-def _of_the_sum(levels: Levels, step: int) -> pd.Series:
+def _of_the_sum(levels: pd.DataFrame, step: int) -> pd.Series:
     return _log_change(levels.sum(axis=1, skipna=False), step)
 
 
-def _fisher(levels: Levels, step: int) -> pd.Series:
+def _fisher(levels: pd.DataFrame, step: int) -> pd.Series:
     """From two kinds of spending and their quantity indexes, as national accounts chain them."""
     spending, quantity = levels.iloc[:, :2], levels.iloc[:, 2:].set_axis(levels.columns[:2], axis=1)
     shares, ratios = (
@@ -38,12 +36,12 @@ def _fisher(levels: Levels, step: int) -> pd.Series:
     return np.log(laspeyres / (shares / ratios).sum(axis=1, skipna=False)) / 2
 
 
-def _fisher_from_prices(levels: Levels, step: int) -> pd.Series:
+def _fisher_from_prices(levels: pd.DataFrame, step: int) -> pd.Series:
     spending = levels.iloc[:, :2]
     return _fisher(pd.concat([spending, spending / levels.iloc[:, 2:].to_numpy()], axis=1), step)
 
 
-def _deflated(levels: Levels, step: int) -> pd.Series:
+def _deflated(levels: pd.DataFrame, step: int) -> pd.Series:
     return _of_the_sum(levels.iloc[:, :2], step) - _log_change(levels.iloc[:, 2], step)
 
 
@@ -117,7 +115,7 @@ def best_recipe(name: str, levels: Collection[str]) -> Recipe | None:
     return next((x for x in RECIPES[name] if all(code in levels for code in x.levels)), None)
 
 
-def rate(recipe: Recipe, levels: Levels, population: pd.Series | None) -> pd.Series:
+def rate(recipe: Recipe, levels: pd.DataFrame, population: pd.Series | None) -> pd.Series:
     """A missing month leaves itself and the next without growth. Quarterly levels give each
     quarter's growth in its last month."""
     whole = levels.reindex(pd.period_range(levels.index.min(), levels.index.max()))

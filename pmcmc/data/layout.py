@@ -30,7 +30,7 @@ def tables_in(grid: Grid, settings: DataSection, observed: Collection[str]) -> I
     """`observed` has the keys of the columns that are wanted by name."""
     head = grid.rows(range(min(grid.height, _HEAD_ROWS)))
     named = (settings.series or {}).get("date")
-    time = time_columns.find(head, named and named.column, observed, grid.is_frame)
+    time = time_columns.find(head, named.column if named else None, observed, grid.is_frame)
     if time is None and any(_is_a_row_of_dates(row) for row in head[:30]):
         note(f"{grid.place}: the dates run across, so rows and columns are exchanged.")
         across = [grids.cells_of(row) for row in grid.rows(range(grid.height))]
@@ -159,7 +159,8 @@ def _dated_rows(
     titles: list[str] | None,
     settings: DataSection,
 ) -> tuple[np.ndarray, dates.Times]:
-    texts, stamps, rows, others = time.texts(grid), [], [], []
+    texts, rows, others = time.texts(grid), [], []
+    stamps: list[dates.Stamp] = []
     for row in (first + np.flatnonzero(is_filled[first:])).tolist():
         stamp = dates.stamp_of(texts[row])
         # Among dates, a bare number is a footnote's or a slip.

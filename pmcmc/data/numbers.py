@@ -13,20 +13,10 @@ from pmcmc.data.settings import cure
 from pmcmc.errors import InputError
 
 _DASHES = ("-", "--", "---", "\u2013", "\u2014", "\u2212")
-MISSING = {"", ".", "..", "...", "\u2026", ":", *_DASHES, "na", "n/a", "n.a.", "n.a", "#n/a", "#na"}
-MISSING |= {
-    "#n/a n/a",
-    "#nv",
-    "<na>",
-    "nan",
-    "nd",
-    "nd.",
-    "na.",
-    "n.d.",
-    "nc",
-    "null",
-    "none",
-    "missing",
+MISSING = {
+    *("", ".", "..", "...", "\u2026", ":", *_DASHES, "null", "none", "missing", "nan", "<na>"),
+    *("na", "na.", "n/a", "n.a.", "n.a", "nd", "nd.", "n.d.", "nc"),
+    *("#n/a", "#na", "#n/a n/a", "#nv"),
 }
 # Some sources write these for a missing value. No rate or price could be one.
 CODES_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999)
@@ -41,6 +31,10 @@ _SURELY_DECIMAL = (
 )
 # Unicode's plain forms would take a footnote's raised digit for one more decimal.
 _NOT_RAISED = re.compile(r"[^\xb2\xb3\xb9\u2070-\u209f\u2460-\u24ff]+")
+_NOT_A_NUMBER = (
+    "is not a number, as the rest of its column writes them. Correct it, or leave the cell empty "
+    "if it is missing."
+)
 _MARKS = {"point": ".", "comma": ","}
 _REWRITES = (
     (r"[\x{2212}\x{2013}]", "-"),
@@ -113,12 +107,6 @@ def read(
         refuse(bare & unlike, f"is unlike the cells marked as {units}. Write them all alike.")
         units = units if is_signed.sum() > bare.sum() else None
     return values, units
-
-
-_NOT_A_NUMBER = (
-    "is not a number, as the rest of its column writes them. Correct it, or leave the cell empty "
-    "if it is missing."
-)
 
 
 def _without_ornaments(texts: pa.Array, booleans: bool) -> tuple[pa.Array, str | None, np.ndarray]:

@@ -95,7 +95,8 @@ def _all_others(
     taken = {
         labels.key(x) for x in (*covariates, *(each.column or name for name, each in named.items()))
     }
-    names, left = [name for name in named if name not in covariates], []
+    names = [name for name in named if name not in covariates]
+    left: list[str] = []
     for table in tables:
         has_headers = any(column.header for column in table.columns)
         for column in table.columns:

@@ -13,8 +13,10 @@ from pmcmc.data.grids import Grid
 from pmcmc.data.labels import key
 from pmcmc.errors import InputError
 
-_DATES = ("date", "dates", "observation date", "sasdate", "datetime", "timestamp", "time period")
-_DATES += ("datum", "fecha", "yyyymm", "yearmonth", "year month")
+_DATES = (
+    *("date", "dates", "observation date", "sasdate", "datetime", "timestamp", "time period"),
+    *("datum", "fecha", "yyyymm", "yearmonth", "year month"),
+)
 # These may count periods, and with a year beside them are only a part of the date.
 COUNTS = ("time", "period", "quarter")
 # These are times only in the first column; elsewhere they are likelier to be covariates.

@@ -1,6 +1,7 @@
 """A figure of the data, to see at a glance whether they were read aright."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,11 @@ def data(table: pd.DataFrame, axes: Panels = None) -> np.ndarray:
         for each, (title, names) in zip(found, shown, strict=True):
             picks = np.unique(np.linspace(0, len(names) - 1, _MOST_LINES).round()).astype(int)
             for number, name in enumerate(names[pick] for pick in picks):
-                look = canvas.style(number) | {"linewidth": 1}
+                look: dict[str, Any] = canvas.style(number) | {"linewidth": 1}
                 canvas.line(each, table[name], **look)
                 # A line shows nothing of a value between two gaps.
                 alone = table[name].shift().isna() & table[name].shift(-1).isna()
-                canvas.line(each, table[name].where(alone), **look | {"marker": "."})
+                canvas.line(each, table[name].where(alone), **dict(look, marker="."))
             if title in _CURVES:
                 each.legend(
                     each.lines[::2], [names[x] for x in picks], ncols=len(picks), frameon=False

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -17,6 +18,7 @@ from pmcmc.errors import InputError, nearest, require_known, suggest
 FORMAT_VERSION = 1
 SAMPLE_MEAN = "sample mean"
 _TYPOGRAPHY = str.maketrans("\xa0\u202f\u201c\u201d\u2212", '  ""-')
+_QUOTED_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 Kind = Literal["models", "priors"]
 Name = str | os.PathLike[str]
@@ -62,12 +64,23 @@ def locate(name: Name, kind: Kind, beside: Path | None = None) -> Path:
     path = (beside or Path()) / Path(text).expanduser()
     if path.is_file():
         return path
+    if (typed := plain_word(text)) in known:
+        return known[typed]
     what = "study" if kind == "models" else "prior file"
     if path.suffix or len(Path(text).parts) > 1:
         close = nearest(path.name, (other.name for other in path.parent.glob("*.toml")))
         cure = f'Did you mean "{path.with_name(close)}"?' if close else "Check the name and folder."
         raise InputError(f"{path}: there is no such {what}. {cure}")
     raise InputError(f'There is no {what} "{text}". {suggest(text, known)}')
+
+
+def plain_word(text: str) -> str:
+    """A name as we spell it, whatever the case, the width of its letters or a full stop."""
+    return re.sub(r"[ _]", "-", _narrow(text).rstrip("."))
+
+
+def _narrow(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip().lower()
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -82,7 +95,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             "numbers as 0.5, with a point and a leading digit."
         ) from error
     version = content.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version != FORMAT_VERSION and plain_word(str(version)) != str(FORMAT_VERSION):
         raise InputError(
             f"{path}: its format_version is {version!r}, but this release of pmcmc reads "
             f"{FORMAT_VERSION}. Correct it, or upgrade pmcmc."
@@ -113,6 +126,8 @@ def read_study(path: Path) -> StudyFile:
 
 
 def as_number(value: Any, place: str) -> float:
+    if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(typed := _narrow(value)):
+        return float(typed)
     if isinstance(value, bool | str) or not hasattr(value, "__float__") or math.isnan(value):
-        raise InputError(f"{place} is {value!r}, but must be a number, without quotes.")
+        raise InputError(f"{place} is {value!r}, but must be a number, such as 0.5.")
     return float(value)

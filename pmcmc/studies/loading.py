@@ -131,7 +131,9 @@ def _layers(path: Path, file: StudyFile) -> list[Layer]:
 
 
 def _prior_layer(path: Path) -> Layer:
-    return Layer(str(path), files.read_toml(path), has_priors=True)
+    if not (entries := files.read_toml(path)):
+        raise InputError(f"{path}: it has no priors. Add a table for a parameter, or leave it out.")
+    return Layer(str(path), entries, has_priors=True)
 
 
 def _data_settings(

@@ -9,15 +9,15 @@ from numpyro.distributions import Distribution
 from pmcmc.errors import InputError, require_known
 from pmcmc.priors.families import FAMILIES, Prior, from_parameters, from_percentiles
 from pmcmc.priors.from_numpyro import from_numpyro
-from pmcmc.studies.files import SAMPLE_MEAN, as_number
+from pmcmc.studies.files import SAMPLE_MEAN, as_number, plain_word
 
 Entry = Prior | float | str
 
 
 def parse_value(value: Any, place: str) -> float | str:
-    return (
-        SAMPLE_MEAN if isinstance(value, str) and value == SAMPLE_MEAN else as_number(value, place)
-    )
+    if isinstance(value, str) and plain_word(value) == plain_word(SAMPLE_MEAN):
+        return SAMPLE_MEAN
+    return as_number(value, place)
 
 
 def parse_entry(entry: Any, place: str) -> Entry:
@@ -30,7 +30,7 @@ def parse_entry(entry: Any, place: str) -> Entry:
             raise InputError(f"{place}: {error}") from error
     if not isinstance(entry, Mapping):
         return parse_value(entry, place)
-    family = str(entry.get("family", "")).strip().lower().replace("-", "_").replace(" ", "_")
+    family = plain_word(str(entry.get("family", ""))).replace("-", "_")
     if family:
         require_known([family], FAMILIES, "family", place)
     own = (

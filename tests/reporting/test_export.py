@@ -17,7 +17,7 @@ OWN_RUN = Path(__file__).parents[1] / "cli" / "stored_runs" / "format-1-own-mode
 READERS = {
     "csv": lambda path: pd.read_csv(path, engine="pyarrow"),
     "parquet": pd.read_parquet,
-    "xlsx": pd.read_excel,
+    "xlsx": lambda path, **more: pd.read_excel(path, engine="openpyxl", **more),
 }
 
 
