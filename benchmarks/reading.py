@@ -16,7 +16,10 @@ def write(path: Path, scale: int) -> None:
     import numpy as np
     import pandas as pd
 
-    days = np.arange(np.datetime64("2020-01-01") - 21_915 * scale, np.datetime64("2020-01-01"))
+    days = np.arange(
+        np.datetime64("2020-01-01") - np.timedelta64(21_915 * scale, "D"),
+        np.datetime64("2020-01-01"),
+    )
     days = days[np.is_busday(days)].astype("M8[s]")
     values = np.random.default_rng(0).uniform(1, 9, (len(days), 100)).round(4)
     values[::25] = np.nan

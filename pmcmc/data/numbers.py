@@ -82,6 +82,8 @@ def read(
             raise InputError(f'{where(row)}: "{cells.take([row]).strings()[0][:60]}" {cause}')
 
     try:
+        # A cast that fails is slow in every row, so a few are tried first.
+        _cast(texts[:50])
         values, units, is_signed = _cast(texts), None, None
         is_plain = usual_mark() != "comma" or not _has(texts, ".")
     except pa.ArrowInvalid:

@@ -33,7 +33,8 @@ def data(table: pd.DataFrame, axes: Panels = None) -> np.ndarray:
                 canvas.line(each, table[name], **look)
                 # A line shows nothing of a value between two gaps.
                 alone = table[name].shift().isna() & table[name].shift(-1).isna()
-                canvas.line(each, table[name].where(alone), **dict(look, marker="."))
+                look["marker"] = "."
+                canvas.line(each, table[name].where(alone), **look)
             if title in _CURVES:
                 each.legend(
                     each.lines[::2], [names[x] for x in picks], ncols=len(picks), frameon=False
