@@ -40,7 +40,12 @@ _FILLERS = re.compile(
 _CLOCK = re.compile(
     r"[ t]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|([-+]\d\d):?(\d\d)?)?$"
 )
-_ISO, _NUMBER = re.compile(r"(\d{4})-(\d\d)-(\d\d)"), re.compile(r"-?\d+([.,]\d+)?")
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+# Long daily files mostly have these, so they skip the general route.
+_USUAL = {
+    "ymd": re.compile(r"(\d{4})-(\d\d)-(\d\d)"),
+    "??y": re.compile(r"(\d\d?)[./](\d\d?)[./](\d{4})"),
+}
 # Y is a year in full, n one or two digits, and M a month's name. Each says what its fields are.
 _SHAPES = {
     **{"Ynn": "ymd", "Yn": "ym", "Ymn": "y-m", "nY": "my", "nnY": "??y", "nnn": "???"},
@@ -72,8 +77,9 @@ class Times(NamedTuple):
 
 
 def stamp_of(text: str) -> Stamp | None:
-    if iso := _ISO.fullmatch(text):
-        return Stamp("ymd", tuple(map(int, iso.groups())))
+    for usual, pattern in _USUAL.items():
+        if found := pattern.fullmatch(text):
+            return Stamp(usual, tuple(map(int, found.groups())))
     if len(text) > 50:
         return None
     text = "".join(x for x in unicodedata.normalize("NFKD", text) if not unicodedata.combining(x))

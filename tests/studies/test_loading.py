@@ -48,6 +48,13 @@ def test_a_study_files_data_are_found_beside_it(load, tmp_path):
     assert list(study.data) == ["consumption_growth", "inflation", "y2y"]
 
 
+def test_a_file_is_read_as_people_type_it(tmp_path):
+    typed = 'format_version = "1"\nbased_on = " Branger"\n[values]\ngamma = "3.5"\nmu_c = \u22120.5'
+    (tmp_path / "study.toml").write_text(typed, encoding="utf-16")
+    values = pmcmc.load(tmp_path / "study.toml").values
+    assert (values["gamma"], values["mu_c"]) == (3.5, -0.5)
+
+
 def test_public_functions_leave_jax_in_the_users_precision():
     assert pmcmc.price(pmcmc.load("branger"))["shadow"].dtype == "float64"
     assert jax.numpy.zeros(1).dtype == "float32"
@@ -59,7 +66,7 @@ def test_public_functions_leave_jax_in_the_users_precision():
         ('titel = "x"', None, 'no key "titel". Did you mean "title"'),
         ('[data]\nstrat = "1990-01"', None, r'\[data\]: .* Did you mean "start"'),
         ("[values]\ngama = 3", None, 'Did you mean "gamma"'),
-        ('[values]\ngamma = "3"', None, "must be a number"),
+        ('[values]\ngamma = "3,5"', None, "must be a number"),
         ("[values]\nrho_c = 1.0", None, "rho_c is 1, but must be above -1 and below 1"),
         ("[values]\nvol_nu_c = 0.01", None, "neither a value nor a prior for rho_nu_c"),
         ('model = "long-run-risk"', None, 'Did you mean "long-run-risks"'),
@@ -68,6 +75,7 @@ def test_public_functions_leave_jax_in_the_users_precision():
         ('[data]\nstart = "2010-01"', None, "after its end in 2007-12"),
         ("format_version = 2", None, "upgrade pmcmc"),
         ("gamma = .5", None, "not valid TOML"),
+        ("", "# to do", "it has no priors"),
         ("", "[sigma_et]\nfixed = 1", 'Did you mean "sigma_eta"'),
         ("", '[psi]\nfamily = "gama"', 'Did you mean "gamma"'),
         ("", '[psi]\nfamily = "gamma"\nshape = 2\nscal = 1', 'Did you mean "scale"'),
