@@ -15,6 +15,7 @@ _HOMES = {
     "read_data": "data.understanding",
     "fetch_data": "data.public_services",
     "sample": "sampling",
+    "mle": "maximum_likelihood",
     "table": "reporting.tables",
     "modes": "reporting.tables",
     "problems": "reporting.verdict",
@@ -56,11 +57,11 @@ _HOMES = {
     "report": "reporting.report",
     "export": "reporting.export",
 }
-_MODULES = ("plots", "results")
+_MODULES = ("plots", "results", "term_structure")
 __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
-    from pmcmc import plots, results
+    from pmcmc import plots, results, term_structure
     from pmcmc.checks.calibration import calibrate
     from pmcmc.checks.evidence import bayes_factor, evidence
     from pmcmc.checks.noise import particles_needed
@@ -75,6 +76,7 @@ if TYPE_CHECKING:
     from pmcmc.filters.linearised import linearised_filter
     from pmcmc.filters.particle import auxiliary_filter, bootstrap_filter, guided_filter
     from pmcmc.filters.rao_blackwell import rao_blackwell_filter
+    from pmcmc.maximum_likelihood import mle
     from pmcmc.reporting.export import export
     from pmcmc.reporting.report import report
     from pmcmc.reporting.summary import summary

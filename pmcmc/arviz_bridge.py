@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmcmc.errors import InputError
+
 # An arviz.InferenceData or an xarray.DataTree, whichever the installed ArviZ takes.
 Trace = Any
 
@@ -30,7 +32,15 @@ def from_groups(groups: dict[str, xr.Dataset]) -> Trace:
 
 
 def group(trace: Trace, name: str) -> xr.Dataset:
-    found = trace[name]
+    try:
+        found = trace[name]
+    except KeyError:
+        if "maximum_likelihood" not in groups(trace):
+            raise
+        raise InputError(
+            "This needs a posterior, and the run holds a maximum-likelihood estimate. Fit the "
+            "study again without --method mle, or with pmcmc.sample."
+        ) from None
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 

@@ -14,7 +14,19 @@ Filter = Literal[
 ]
 Proposal = Literal["twisted", "one-step", "blind"]
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
-Sampler = Literal["pmmh", "correlated", "delayed", "gibbs", "nuts", "smc"]
+Sampler = Literal["pmmh", "correlated", "delayed", "gibbs", "nuts", "smc", "hamiltonian"]
+Method = Literal["posterior", "mle"]
+LowerBound = Literal[
+    "none",
+    "constant",
+    "cross-section",
+    "running-minimum",
+    "recursive",
+    "deposit-rate",
+    "column",
+    "regimes",
+    "regimes-and-spread",
+]
 ExportFormat = Literal["csv", "parquet", "netcdf", "xlsx"]
 FigureFormat = Literal["pdf", "svg", "png"]
 TableFormat = Literal["csv", "latex"]

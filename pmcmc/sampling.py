@@ -18,7 +18,7 @@ from pmcmc.state_space.model import Model
 from pmcmc.studies import checkpoint, likelihood, planning, run_folder
 from pmcmc.studies.cautions import warn_of_data
 from pmcmc.studies.identity import identity_of
-from pmcmc.studies.loading import load
+from pmcmc.studies.loading import as_study
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import build_trace, versions
 
@@ -56,10 +56,7 @@ def sample(
     With `out` the run is saved in that folder as it goes, and `resume` continues or lengthens it.
     A run that should not be trusted raises a `ConvergenceWarning`.
     """
-    if not isinstance(study, Study):
-        study = load(study, data=data, priors=priors)
-    elif data is not None or priors is not None:
-        raise InputError("A study has its data and priors already. Give others to pmcmc.load.")
+    study = as_study(study, data, priors)
     options = {
         "seed": seed,
         "chains": chains,

@@ -67,13 +67,23 @@ def loglik(
         ),
     ] = "twisted",
     seed: options.Seed = 0,
+    lower_bound: options.LowerBound = None,
+    factors: options.Factors = None,
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
 ) -> None:
     """Estimate the log-likelihood several times, and report its mean, its noise and its cost."""
     from pmcmc.studies.likelihood import THRESHOLD, choose
 
     loaded = options.load(
-        study, set_, data=data, start=start, end=end, missing=missing, units=units
+        study,
+        set_,
+        data=data,
+        start=start,
+        end=end,
+        missing=missing,
+        units=units,
+        lower_bound=lower_bound,
+        factors=factors,
     )
     result = pmcmc.loglik(
         loaded,

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -14,6 +14,7 @@ from pmcmc.names import Filter, Sampler
 if TYPE_CHECKING:
     from pmcmc.studies.study import Study
 
+SHADOW_RATES = "Shadow-rate models"
 StudyName = Annotated[
     str,
     typer.Argument(metavar="STUDY", help="A shipped study (see `pmcmc models`) or a TOML file."),
@@ -53,6 +54,14 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May repeat."),
 ]
+LowerBound = Annotated[
+    str | None,
+    typer.Option(
+        help=f"A number, or one of: {', '.join(get_args(names.LowerBound))}.",
+        rich_help_panel=SHADOW_RATES,
+    ),
+]
+Factors = Annotated[int | None, typer.Option(help="2 or 3.", rich_help_panel=SHADOW_RATES)]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
@@ -100,7 +109,7 @@ def open_with_model(folder: Path) -> Any:
     from pmcmc.studies.record import record_of
 
     trace = pmcmc.open_run(folder)
-    if (record := record_of(trace)).source is not None:
+    if (record := record_of(trace)).source is not None and not record.is_curve:
         beside = folder.parent if folder.is_file() else folder
         own_model.from_file(f"model.py:{record.identity.model}", beside)
     return trace

@@ -10,9 +10,16 @@ import pmcmc
 from pmcmc.cli import options
 from pmcmc.cli.options import tell
 from pmcmc.errors import ConvergenceWarning, InputError
-from pmcmc.names import Device, Scheme
+from pmcmc.names import Device, Method, Scheme
 
 _HOSTS = "Several hosts"
+_OF_ONE_METHOD = {
+    "mle": ["compare"],
+    "posterior": [
+        *("chains", "draws", "tune", "particles", "sampler", "resampling", "ess_threshold"),
+        *("quick", "resume", "device", "coordinator"),
+    ],
+}
 
 
 def models() -> None:
@@ -36,6 +43,15 @@ def fit(
     missing: options.Missing = None,
     units: options.Units = None,
     set_: options.Set = None,
+    method: Annotated[Method, typer.Option(help="mle is maximum likelihood.")] = "posterior",
+    lower_bound: options.LowerBound = None,
+    factors: options.Factors = None,
+    compare: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Another bound for mle to fit. May repeat.", rich_help_panel=options.SHADOW_RATES
+        ),
+    ] = None,
     chains: Annotated[int | None, typer.Option(help="They run side by side. Default: 4.")] = None,
     draws: Annotated[int | None, typer.Option(help="Kept draws for each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up evaluations for each chain.")] = None,
@@ -60,6 +76,7 @@ def fit(
     process_id: Annotated[int | None, typer.Option(help="From 0.", rich_help_panel=_HOSTS)] = None,
 ) -> None:
     """Estimate a study, print Table 1, and save the trace with its diagnostics."""
+    settings = _settings(locals())
     from pmcmc.samplers import hosts
 
     # First, since importing the rest starts JAX.
@@ -67,31 +84,26 @@ def fit(
     from pmcmc.studies import run_folder
 
     loaded = options.load(
-        study, set_, data=data, priors=priors, start=start, end=end, missing=missing, units=units
+        study,
+        set_,
+        data=data,
+        priors=priors,
+        start=start,
+        end=end,
+        missing=missing,
+        units=units,
+        lower_bound=lower_bound,
+        factors=factors,
     )
-    folder = out or _default_folder(loaded.name + "-preview" * quick, resume, overwrite)
+    folder = out or _default_folder(
+        loaded.name + "-preview" * quick + "-mle" * (method == "mle"), resume, overwrite
+    )
     tell(f"{loaded.name}: {len(loaded.priors)} parameters, {loaded.period}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # They are printed last, below.
-            trace = pmcmc.sample(
-                loaded,
-                seed=seed,
-                chains=chains,
-                draws=draws,
-                tune=tune,
-                particles=particles,
-                starts=starts,
-                sampler=sampler,
-                filter=filter,
-                resampling=resampling,
-                ess_threshold=ess_threshold,
-                quick=quick,
-                out=folder,
-                resume=resume,
-                overwrite=overwrite,
-                device=device,
-            )
+            estimate: Any = pmcmc.mle if method == "mle" else pmcmc.sample
+            trace = estimate(loaded, out=folder, overwrite=overwrite, **settings)
     except KeyboardInterrupt:
         cure = f" To go on, repeat the command with --out {folder} --resume."
         tell("Stopped." + cure * run_folder.has_checkpoint(folder))
@@ -99,6 +111,17 @@ def fit(
     if hosts.is_leader():
         _show(trace, "text")
         tell(f"Saved in {folder}. `pmcmc summary {folder}` prints it again.")
+
+
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those that were given, for the method's function."""
+    given = [name for name, x in flags.items() if x is not None and x is not False and x != []]
+    for method, own in _OF_ONE_METHOD.items():
+        for name in (name for name in given if name in own and method != flags["method"]):
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} goes with --method {method}. Leave it out, or use that.")
+    known = ["seed", "starts", "filter", *_OF_ONE_METHOD[flags["method"]]]
+    return {name: flags[name] for name in given if name in known and name != "coordinator"}
 
 
 def summary(

@@ -29,7 +29,7 @@ def filter(
     out: options.OutFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Print the filtered and smoothed states, with bands, and the economy's shadow rate."""
+    """Print the filtered and smoothed states, with bands, and any shadow rate."""
     output.require_free(out, overwrite)
     values = options.assignments(set_, "--set")
     window = {"data": data, "start": start, "end": end, "missing": missing, "units": units}
@@ -56,7 +56,7 @@ def _csv(found: "States") -> str:
 
 
 def _text(found: "States", band: float) -> str:
-    if "shadow_y3m" not in found.smoothed:
+    if "shadow_rate" not in found.smoothed:
         table = found.smoothed.drop(columns="median", level="statistic").rename_axis(
             columns=[None] * 2
         )
@@ -65,7 +65,9 @@ def _text(found: "States", band: float) -> str:
             f"{table.to_string(float_format='{:.5g}'.format)}\n"
         )
     smoothed, rate = found.smoothed, found.smoothed["shadow_rate"]
-    frame = smoothed.xs("mean", axis=1, level="statistic").drop(columns="shadow_y3m")
+    frame = smoothed.xs("mean", axis=1, level="statistic").drop(
+        columns="shadow_y3m", errors="ignore"
+    )
     frame = frame.assign(
         lower=rate["lower"],
         upper=rate["upper"],

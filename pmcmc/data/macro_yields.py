@@ -197,6 +197,15 @@ def _growth(stock: Inventory, name: str) -> pd.Series:
     return growth.rate(recipe, table, stock.monthly(("level", people)) if people else None)
 
 
+def optional(stock: Inventory, name: str) -> pd.Series | None:
+    """A series that is no yield, for all its months, if the files have it."""
+    meaning = headers.of_name(name)
+    is_header = any(labels.key(x.name) == labels.key(name) for t in stock.tables for x in t.columns)
+    if is_header or (meaning[:2] if meaning else ("other", name)) in stock:
+        return _other(stock, name, meaning)
+    return None
+
+
 def _other(stock: Inventory, name: str, meaning: Meaning | None) -> pd.Series:
     """Any column may be asked for by its header, and keeps its units."""
     key = meaning[:2] if meaning else ("other", name)

@@ -12,10 +12,13 @@ from pmcmc.filters.extended_kalman import ITERATIONS, extended_kalman_filter
 from pmcmc.filters.kalman import kalman_filter
 from pmcmc.filters.rao_blackwell import rao_blackwell_filter
 from pmcmc.filters.resampling import Resampling
+from pmcmc.filters.smooth_kalman import smooth_kalman_filter
+from pmcmc.filters.smooth_particles import smooth_particle_filter
 from pmcmc.names import Filter, Proposal
 from pmcmc.state_space.linear import ConditionallyLinearModel, LinearGaussianModel
 from pmcmc.state_space.model import Model
 from pmcmc.state_space.nonlinear import NearlyLinearModel, StateSpaceModel, defines
+from pmcmc.state_space.smooth import SmoothModel
 
 APPROXIMATE = ("extended", "iterated")
 _NEEDS = {
@@ -59,7 +62,9 @@ def allowed(model: Model) -> list[Filter]:
     is_linear = isinstance(model, LinearGaussianModel)
     names: list[Any] = ["kalman"] * is_linear
     names += ["rao-blackwell"] * isinstance(model, ConditionallyLinearModel)
-    names += ["linearised"] * (as_nearly_linear(model) is not None)
+    names += ["linearised"] * (
+        isinstance(model, SmoothModel) or as_nearly_linear(model) is not None
+    )
     names += particle_kinds(model)
     return names + list(APPROXIMATE) * (is_linear or isinstance(model, StateSpaceModel))
 
@@ -84,14 +89,22 @@ class Choice:
     def has_particles(self) -> bool:
         return self.name not in ("kalman", *APPROXIMATE)
 
+    @property
+    def iterations(self) -> int:
+        return ITERATIONS if self.name == "iterated" else 1
+
     def run(self, key: Array, model: Any, table: Array, particles: int) -> Estimate:
         if self.name == "kalman":
             return kalman_filter(key, model, table)
         if self.name in APPROXIMATE:
-            iterations = ITERATIONS if self.name == "iterated" else 1
-            return extended_kalman_filter(key, model, table, iterations)
+            if isinstance(model, SmoothModel):
+                return smooth_kalman_filter(model, table, self.iterations)
+            return extended_kalman_filter(key, model, table, self.iterations)
         if self.name in get_args(particle.Kind):
             return particle.from_key(key, model, table, particles, self.name, self.rule).estimate  # type: ignore[arg-type]
+        if isinstance(model, SmoothModel):
+            is_twisted = self.proposal == "twisted"
+            return smooth_particle_filter(key, model, table, particles, is_twisted, self.rule)
         run: Any = rao_blackwell_filter
         if self.name == "linearised":
             run, model = linearised.linearised_filter, as_nearly_linear(model)

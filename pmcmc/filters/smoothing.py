@@ -56,7 +56,7 @@ def draw_states(
             key, model, observations, readings, twists, particles, Resampling(), keep
         )
         latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
-        paths, distinct = _trace_back(pick(log_weights[-1]), states, ancestors)
+        paths, distinct = trace_back(pick(log_weights[-1]), states, ancestors)
         return latest, paths, estimate.log_predictive, estimate.effective_particles, distinct
 
     # A flat twist is no twist, so one compiled filter serves both passes.
@@ -68,7 +68,7 @@ def draw_states(
     return StateDraws(latest[0], paths[-1], log_density[0], effective[0], distinct[-1])
 
 
-def _trace_back(last: Array, states: Array, ancestors: Array) -> tuple[Array, Array]:
+def trace_back(last: Array, states: Array, ancestors: Array) -> tuple[Array, Array]:
     """The ancestral paths of some final particles (Kitagawa 1996), and their effective number."""
 
     def step(chosen: Array, period: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:

@@ -5,6 +5,7 @@ as a flat array. A frame with bands is drawn with them; slice its rows to zoom i
 """
 
 from pmcmc.plots.data_tables import data
+from pmcmc.plots.frames import lines
 from pmcmc.plots.history import (
     fitted_yields,
     forecast,
@@ -28,6 +29,7 @@ __all__ = [
     "fitted_yields",
     "forecast",
     "lift_off",
+    "lines",
     "macro_states",
     "premium_loadings",
     "prior_and_posterior",

@@ -9,14 +9,14 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from pmcmc import arviz_bridge, outputs, results
+from pmcmc import arviz_bridge, outputs, results, term_structure
 from pmcmc.arviz_bridge import Trace, group
 from pmcmc.errors import InputError, require_known
 from pmcmc.names import ExportFormat
-from pmcmc.reporting import file_formats, tables, verdict
-from pmcmc.results.analysis import Analysis, analyse
+from pmcmc.reporting import curve_sections, file_formats, tables, verdict
+from pmcmc.results.analysis import analyse
 from pmcmc.results.forecasting import Forecast, forecast
-from pmcmc.studies.record import record_of
+from pmcmc.studies.record import ESTIMATE, record_of
 from pmcmc.studies.run_folder import trace_of
 from pmcmc.studies.states import OPTIONS, states
 
@@ -43,7 +43,8 @@ def export(
     trace, out = trace_of(run), Path(out)
     chosen = _format(out, format)
     is_one_file = chosen in ("xlsx", "netcdf")
-    names = _names(trace, what or (list(_STORED) if is_one_file else "draws"))
+    stored = list(_OF_A_MAXIMUM if record_of(trace).climbed else _OF_A_POSTERIOR)
+    names = _names(trace, what or (stored if is_one_file else stored[0]), stored, options)
     if options.keys() - {"progress"} and set(names) <= set(_STORED):
         raise InputError(
             f"{', '.join(options)}: the stored draws and tables are exported as they are. "
@@ -94,17 +95,30 @@ def _format(out: Path, given: str | None) -> str:
     return chosen
 
 
-def _names(trace: Trace, what: str | Sequence[str]) -> list[str]:
+def _names(
+    trace: Trace, what: str | Sequence[str], stored: list[str], options: dict[str, Any]
+) -> list[str]:
     texts = [what] if isinstance(what, str) else what
     names = [name.strip() for text in texts for name in text.split(",")]
-    known = [*_STORED, "states", *(_OF_THE_ECONOMY if record_of(trace).source is None else [])]
+    record = record_of(trace)
+    known = [*stored, "states", *(_OF_THE_ECONOMY if record.source is None else [])]
+    if record.is_curve:
+        is_all = "all" in names
+        history = curve_sections.history_for(trace, options) if is_all else None
+        known += [
+            *(curve_sections.usual_names(history) if history else curve_sections.NAMES),
+            *_FORECASTS,
+        ]
     require_known(names, [*known, "all"], "table of this run called")
     return known if "all" in names else list(dict.fromkeys(names))
 
 
 def _tables(trace: Trace, names: list[str], options: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    analysis: Analysis | None = None
-    if set(names) & set(_OF_THE_ECONOMY):
+    analysis: Any = None
+    if (is_curve := record_of(trace).is_curve) and set(names) - {*_STORED, "states"}:
+        analysis = curve_sections.history_for(trace, options)
+        options = {k: x for k, x in options.items() if k in OPTIONS}
+    elif set(names) & set(_OF_THE_ECONOMY):
         analysis = analyse(trace, **options)
         # The states then cover the same months as the other results.
         options = {k: x for k, x in options.items() if k in OPTIONS}
@@ -121,7 +135,8 @@ def _tables(trace: Trace, names: list[str], options: dict[str, Any]) -> dict[str
             return file_formats.long_form(pd.concat(kinds, axis=1, names=["kind"]))
         if name in _FORECASTS:
             return forecasts()[name]
-        assert analysis is not None
+        if is_curve:
+            return curve_sections.long_form(getattr(term_structure, name)(analysis))
         return file_formats.long_form(getattr(results, name)(analysis, bands=analysis.draws > 0))
 
     return {name: table(name) for name in names}
@@ -141,7 +156,9 @@ def _about(trace: Trace) -> pd.DataFrame:
     facts = {
         "title": record.title,
         "sample": record.period,
-        "verdict": " ".join(verdict.problems(trace)) or verdict.passed(),
+        "verdict": " ".join(verdict.problems(trace)) or verdict.passed(trace),
+        **({"log-likelihood": repr(record.climbed.log_likelihood)} if record.climbed else {}),
+        **{name: str(value) for name, value in record.identity.options.items()},
         **{f"fixed {name}": repr(value) for name, value in record.fixed.items()},
         **{f"{package} version": version for package, version in record.versions.items()},
     }
@@ -154,4 +171,7 @@ _STORED: dict[str, Callable[[Trace], pd.DataFrame]] = {
     "table1": tables.table,
     "modes": tables.modes,
     "about": _about,
+    "covariance": lambda trace: group(trace, ESTIMATE)["covariance"].to_dataframe(),
 }
+_OF_A_POSTERIOR = ("draws", "sampler", "table1", "modes", "about")
+_OF_A_MAXIMUM = ("table1", "covariance", "about")

@@ -27,8 +27,9 @@ _FLAGS = (
 
 def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> list[Exhibit]:
     record, run = record_of(trace), folder or "RUN"
-    settings = {name: record.settings[name] for name in _FLAGS}
-    for summed_by_merging in ("chains", "starts"):
+    names = ("method", "starts", "filter", "compare") if record.climbed else _FLAGS
+    settings = {name: record.settings[name] for name in names}
+    for summed_by_merging in settings.keys() & {"chains", "starts"}:
         settings[summed_by_merging] //= len(record.seeds)
     outs = [f"again-{seed}" for seed in record.seeds] if len(record.seeds) > 1 else ["again"]
     commands = [
@@ -42,7 +43,7 @@ def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> lis
     saving += "This run was merged, and its parts are taken to be alike. " * (len(outs) > 1)
     return [
         f"{saving}The run's folder holds its study, priors and data. With the versions below, "
-        "on the same kind of machine, these commands give the same draws and this page.",
+        "on the same kind of machine, these commands give the same estimates and this page.",
         Code("\n".join(shlex.join(["pmcmc", *command]) for command in commands)),
         "Versions: " + ", ".join(f"{name} {x}" for name, x in record.versions.items()) + ".",
         "The priors:",

@@ -9,13 +9,14 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from pmcmc import outputs, plots, results
+from pmcmc import outputs, plots, results, term_structure
 from pmcmc.arviz_bridge import Trace
 from pmcmc.errors import FilterWarning, InputError, InputWarning, require_known
 from pmcmc.names import FigureFormat, TableFormat
 from pmcmc.plots import posterior
 from pmcmc.progress import showing_progress
 from pmcmc.reporting import (
+    curve_sections,
     economy_sections,
     exhibits,
     file_formats,
@@ -25,7 +26,7 @@ from pmcmc.reporting import (
     web,
 )
 from pmcmc.reporting.economy_sections import Frames, Sections
-from pmcmc.reporting.exhibits import Drawing, Table
+from pmcmc.reporting.exhibits import Drawing, Exhibit, Table
 from pmcmc.reporting.export import forecast_tables
 from pmcmc.reporting.summary import estimates
 from pmcmc.reporting.tables import modes, table
@@ -51,7 +52,8 @@ def report(
     """Write the page, by default as report.html in the run's folder, and return its path.
 
     `figures` and `tables` also saves each in that format, in a folder beside it. For the economy,
-    `options` are those of `analyse`. A model of your own is run only for `states`, which takes the
+    `options` are those of `analyse`, and for a shadow-rate model those of
+    `term_structure.analyse`. A model of your own is run only for `states`, which takes the
     `options` of that function.
     """
     trace, folder = trace_of(run), _folder(run)
@@ -68,6 +70,8 @@ def report(
     with _noting_warnings() as cautions:
         if record.source is None:
             found, frames = _of_the_economy(trace, options, recessions, progress)
+        elif record.is_curve:
+            found, frames = _of_a_shadow_rate_model(trace, options, progress)
         else:
             found, frames = _of_any_model(trace, options, states, progress)
     flags = options | {"states": states, "no_recessions": not recessions}
@@ -76,9 +80,11 @@ def report(
     problems = verdict.problems(trace)
     blocks, files = _laid_out(sections, figures, tables == "latex", problems, progress)
     if tables == "csv":
-        frames = {"table1": table(trace), "modes": modes(trace)} | frames
+        frames = (
+            {"table1": table(trace)} | ({} if record.climbed else {"modes": modes(trace)}) | frames
+        )
         files |= {f"{name}.csv": file_formats.csv(frame) for name, frame in frames.items()}
-    words = problems or [verdict.passed()]
+    words = problems or [verdict.passed(trace)]
     about = f"Estimated on {record.period}."
     html = web.macros().page(record.title, about, not problems, words, cautions, blocks)
     outputs.write({page: html.encode()} | {beside / name: file for name, file in files.items()})
@@ -106,11 +112,14 @@ def _noting_warnings() -> Iterator[list[str]]:
 
 def _general(trace: Trace) -> Sections:
     blocks = estimates(trace)
+    words = [block for block in blocks if isinstance(block, str)]
+    first: list[Exhibit] = [Table("table-1", [x for x in blocks if not isinstance(x, str)]), *words]
+    if record_of(trace).climbed:
+        return {"Estimates": first}
     shown = f"Each colour is a chain; at most {len(posterior.COLOURS)} are shown, evenly thinned."
     return {
         "Estimates": [
-            Table("table-1", [block for block in blocks if not isinstance(block, str)]),
-            *(block for block in blocks if isinstance(block, str)),
+            *first,
             Drawing(
                 "prior-and-posterior",
                 "Prior and posterior",
@@ -153,6 +162,18 @@ def _of_the_economy(
     long = {name: file_formats.long_form(frame) for name, frame in frames.items()}
     found = economy_sections.sections(analysis, frames, outlook, recessions)
     return found, long | forecast_tables(outlook)
+
+
+def _of_a_shadow_rate_model(
+    trace: Trace, options: dict[str, Any], progress: bool
+) -> tuple[Sections, Frames]:
+    history = curve_sections.history_for(trace, options | {"progress": progress})
+    frames = {
+        name: getattr(term_structure, name)(history) for name in curve_sections.usual_names(history)
+    }
+    outlook = forecast(history)
+    long = {name: curve_sections.long_form(frame) for name, frame in frames.items()}
+    return curve_sections.sections(history, frames, outlook), long | forecast_tables(outlook)
 
 
 def _of_any_model(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
 from pmcmc.errors import require_known
-from pmcmc.reporting import verdict
+from pmcmc.reporting import maximum_summary, verdict
 from pmcmc.reporting.layouts import LAYOUTS, Block, Grid
 from pmcmc.reporting.tables import MIXING, POSTERIOR, PUBLISHED, modes, table
 from pmcmc.samplers.evidence import log_mean
@@ -35,7 +35,7 @@ def summary(trace: Trace, format: Format = "text") -> str:
         return _csv(trace)
     record = record_of(trace)
     blocks: list[Block] = [f"{record.title}. Sample: {record.period}."]
-    blocks += [*(verdict.problems(trace) or [verdict.passed()]), *estimates(trace)]
+    blocks += [*(verdict.problems(trace) or [verdict.passed(trace)]), *estimates(trace)]
     if format != "text":
         return LAYOUTS[format](blocks)
     text = _Text(LAYOUTS[format](blocks))
@@ -44,7 +44,10 @@ def summary(trace: Trace, format: Format = "text") -> str:
 
 
 def _csv(trace: Trace) -> str:
-    frame, found = table(trace), modes(trace)
+    frame = table(trace)
+    if record_of(trace).climbed:
+        return frame.to_csv(lineterminator="\n")
+    found = modes(trace)
     for mode, probability in found["probability"].items() if len(found) > 1 else ():
         frame[f"mode_{mode}_probability"] = probability
         within = table(trace, int(str(mode)))[POSTERIOR + MIXING]
@@ -53,6 +56,22 @@ def _csv(trace: Trace) -> str:
 
 
 def estimates(trace: Trace) -> list[Block]:
+    record = record_of(trace)
+    blocks = maximum_summary.estimates(trace) if record.climbed else _of_the_posterior(trace)
+    if record.is_curve:
+        blocks.append(
+            "Lower bound: {lower_bound}. Factors: {factors}.".format(**record.identity.options)
+        )
+    if record.fixed:
+        blocks.append(
+            "Fixed: " + ", ".join(f"{n} = {x:.5g}" for n, x in record.fixed.items()) + "."
+        )
+    if record.published:
+        blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
+    return blocks if record.climbed else [*blocks, _how_it_ran(trace)]
+
+
+def _of_the_posterior(trace: Trace) -> list[Block]:
     record, found = record_of(trace), modes(trace)
     caption = "Table 1: parameter estimates" + (" (preview)" if record.is_preview else "")
     blocks: list[Block] = [_grid(caption, table(trace))]
@@ -64,13 +83,7 @@ def estimates(trace: Trace) -> list[Block]:
         for mode, probability, error in found.itertuples():
             caption = f"Mode {mode}: probability {probability:.3f} (Monte Carlo error {error:.3f})"
             blocks.append(_grid(caption, table(trace, mode)[POSTERIOR + MIXING]))
-    if record.fixed:
-        blocks.append(
-            "Fixed: " + ", ".join(f"{n} = {x:.5g}" for n, x in record.fixed.items()) + "."
-        )
-    if record.published:
-        blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
-    return [*blocks, _how_it_ran(trace)]
+    return blocks
 
 
 def _how_it_ran(trace: Trace) -> str:

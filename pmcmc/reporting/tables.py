@@ -5,7 +5,7 @@ import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group, mixing
 from pmcmc.errors import InputError
-from pmcmc.studies.record import record_of
+from pmcmc.studies.record import ESTIMATE, record_of
 
 POSTERIOR = ["median", "posterior_5", "posterior_95"]
 MIXING = ["ess_bulk", "ess_tail", "r_hat"]
@@ -13,7 +13,10 @@ PUBLISHED = ["published_median", "published_5", "published_95"]
 
 
 def table(trace: Trace, mode: int | None = None) -> pd.DataFrame:
-    """A row for each estimated parameter, over the whole posterior or within one mode."""
+    """A row for each estimated parameter, over the whole posterior or within one mode. For a
+    maximum-likelihood run, its `estimate` and `standard_error`."""
+    if record_of(trace).climbed and mode is None:
+        return _of_a_maximum(trace)
     record, posterior = record_of(trace), group(trace, "posterior")
     labels = _labels(trace)
     if mode is not None and mode not in labels:
@@ -32,6 +35,13 @@ def table(trace: Trace, mode: int | None = None) -> pd.DataFrame:
     if record.published and mode is None:
         padded = [[*record.published.values.get(name, []), *[np.nan] * 3][:3] for name in rows]
         frame[PUBLISHED] = padded
+    return frame
+
+
+def _of_a_maximum(trace: Trace) -> pd.DataFrame:
+    frame = group(trace, ESTIMATE)[["estimate", "standard_error"]].to_dataframe()
+    if published := record_of(trace).published:
+        frame["published"] = pd.Series({name: x[0] for name, x in published.values.items()})
     return frame
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pmcmc.arviz_bridge import Trace, group
 from pmcmc.filters.choice import APPROXIMATE
+from pmcmc.reporting import maximum_summary
 from pmcmc.reporting.tables import modes, table
 from pmcmc.studies.record import Record, record_of
 
@@ -17,6 +18,8 @@ _LONG_STAY, _LONG_STAY_SHARE = 100, 0.05
 
 def problems(trace: Trace) -> list[str]:
     """Reasons not to trust a run, each with its cure. An empty list means that it passed."""
+    if record_of(trace).climbed:
+        return maximum_summary.problems(trace)
     record, sizes = record_of(trace), group(trace, "posterior").sizes
     found = _poor_mixing(table(trace), record, sizes["chain"], sizes["draw"])
     if record.settings["filter"] in APPROXIMATE:
@@ -72,7 +75,9 @@ def _bad_steps(trace: Trace, record: Record) -> list[str]:
     return found
 
 
-def passed() -> str:
+def passed(trace: Trace) -> str:
+    if record_of(trace).climbed:
+        return maximum_summary.PASSED
     return (
         f"Converged: R-hat is below {MOST_R_HAT}, and bulk and tail ESS are above {LEAST_ESS}, "
         "for every parameter."
@@ -85,6 +90,8 @@ def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) ->
     ess = rows[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     r_hat = rows["r_hat"].fillna(float("inf"))
     longer = f"--draws {max(4 * draws, 6000)} --tune {max(2 * record.settings['tune'], 6000)}"
+    if record.settings["sampler"] == "hamiltonian":
+        longer = f"--draws {max(3 * draws, 1500)} --tune {max(2 * record.settings['tune'], 300)}"
     if chains == 1:
         found.append("One chain cannot show convergence. Run again with --chains 4.")
     elif r_hat.max() >= MOST_R_HAT:

@@ -21,6 +21,7 @@ from pmcmc.samplers.workers import release_memory
 from pmcmc.studies import cautions, revisiting, states
 from pmcmc.studies.pricing import population_values
 from pmcmc.studies.study import Study
+from pmcmc.term_structure.history import whole_months
 
 MODELS = ("unbounded", "bounded")
 _POSTERIOR_DRAWS, _PARTICLES = 60, 1000
@@ -126,6 +127,10 @@ def analyse(
 def economy_of(source: Study | Trace) -> Study:
     if isinstance(source, Analysis):
         raise InputError("This takes the trace or the study itself, and not an analysis of it.")
+    if revisiting.is_curve(source):
+        raise InputError(
+            "This is a result of the economy. For this model, use pmcmc.term_structure."
+        )
     if not revisiting.is_economy(source):
         raise InputError(
             "This is a result of the yield-curve economy, and this model has no yields. "
@@ -155,14 +160,6 @@ def maturities(
         seen = list(observed_yields(analysis.data)) or [3, 120]
         return tuple(sorted({max(min(n, seen[-1]), shortest) for n in usual or seen}))
     return whole_months(given, "maturity", shortest, 1200)
-
-
-def whole_months(given: Sequence[int], kind: str, least: int, most: int) -> tuple[int, ...]:
-    months = list(given) if np.ndim(given) else [given]
-    require_count(f"The number of values of {kind}", len(months), 1)
-    for each in months:
-        require_count(f"A {kind} in months", each, least, most)
-    return tuple(sorted({int(each) for each in months}))  # type: ignore[arg-type]
 
 
 def curves(analysis: Analysis, values: Mapping[str, float], months: Sequence[int]) -> Curves:

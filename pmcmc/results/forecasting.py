@@ -16,7 +16,10 @@ from pmcmc.precision import in_float64
 from pmcmc.results import analysis as analyses
 from pmcmc.results.analysis import Analysis, Source
 from pmcmc.results.posterior import Case, band_of, labels, side_by_side
+from pmcmc.studies import revisiting
 from pmcmc.studies.study import Study
+from pmcmc.term_structure import futures, history
+from pmcmc.term_structure.history import History
 
 _MOST_STORED = 200_000_000
 
@@ -49,7 +52,7 @@ class Forecast(NamedTuple):
 
 @in_float64
 def forecast(
-    source: Source,
+    source: Source | History,
     *,
     data: Data | None = None,
     start: str | None = None,
@@ -76,11 +79,15 @@ def forecast(
     options |= {"units": units, "seed": seed, "progress": progress}
     given = {name: value for name, value in options.items() if value is not None}
     require_count("horizon", horizon, 1, 1200)
-    if isinstance(source, Analysis) and given:
+    if isinstance(source, Analysis | History) and given:
         raise InputError(f"An analysis has its settings. Give {', '.join(given)} to analyse.")
+    if isinstance(source, History):
+        return _of_a_shadow_rate_model(source, horizon, months, paths)
+    if not isinstance(source, Analysis) and revisiting.is_curve(source):
+        return _of_a_shadow_rate_model(history.analyse(source, **given), horizon, months, paths)
     analysis = source if isinstance(source, Analysis) else _to_the_last_month(source, given)
     chosen = analyses.maturities(analysis, months)
-    require_count("paths", paths, 100, _MOST_STORED // ((horizon + 1) * (len(chosen) + 1)))
+    _require_room(paths, horizon, chosen)
 
     sets = analyses.parameter_draws(analysis, True)
     today = analyses.state_draws(analysis, "bounded", True).rows((slice(None), -1))
@@ -99,15 +106,34 @@ def forecast(
         return rates[-1, :, number] <= case.curves.bound
 
     at_bound = np.hstack(side_by_side(task, len(sets)))
-    dates = pd.period_range(analysis.data.index[-1], periods=horizon + 1, name="date")
-    summaries = [_fan(series.reshape(horizon + 1, -1), dates, analysis.band) for series in rates]
+    return _summed_up(rates, at_bound, chosen, analysis.data.index[-1], analysis.band)
+
+
+def _of_a_shadow_rate_model(
+    found: History, horizon: int, months: Sequence[int] | None, paths: int
+) -> Forecast:
+    chosen = history.whole_months(found.form.months if months is None else months)
+    _require_room(paths, horizon, chosen)
+    rates, at_bound = futures.simulated(found, chosen, horizon, paths)
+    return _summed_up(rates, at_bound, chosen, found.dates[-1], found.band)
+
+
+def _require_room(paths: int, horizon: int, chosen: Sequence[int]) -> None:
+    require_count("paths", paths, 100, _MOST_STORED // ((horizon + 1) * (len(chosen) + 1)))
+
+
+def _summed_up(
+    rates: np.ndarray, at_bound: np.ndarray, chosen: Sequence[int], last: pd.Period, band: float
+) -> Forecast:
+    dates = pd.period_range(last, periods=len(at_bound), name="date")
+    summaries = [_fan(series.reshape(len(dates), -1), dates, band) for series in rates]
     waits = np.logical_and.accumulate(at_bound)
     chances = {"lifted": 1 - waits.mean(axis=1), "at_bound": at_bound.mean(axis=1)}
     return Forecast(
         pd.concat(dict(zip(chosen, summaries[:-1], strict=True)), axis=1, names=["months"]),
         summaries[-1],
         pd.DataFrame(chances, dates),
-        _waiting(waits, at_bound, analysis.band),
+        _waiting(waits, at_bound, band),
     )
 
 

@@ -14,7 +14,6 @@ from pmcmc.errors import InputError
 from pmcmc.samplers import arrays
 from pmcmc.samplers.engine import BLOCK, rows
 from pmcmc.samplers.kernel import Step
-from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.store import Store
 from pmcmc.samplers.workers import Workers
@@ -45,6 +44,15 @@ class Kernel(Protocol):
     def retuned(self, tuning: Tuning, taken: Step) -> Tuning: ...
 
 
+class Modes(Protocol):
+    """What warm-up found: points of the posterior, and the mode that any point is in."""
+
+    @property
+    def typical(self) -> np.ndarray: ...
+
+    def mode_at(self, points: np.ndarray) -> np.ndarray: ...
+
+
 class Chains:
     def __init__(self, kernel: Kernel, settings: Settings, workers: Workers, store: Store) -> None:
         self._kernel, self._settings, self._workers, self._store = kernel, settings, workers, store
@@ -53,7 +61,7 @@ class Chains:
         self._saved: list[Step] = []
         self._blocks = 0
 
-    def run(self, learnt: Learnt) -> Step:
+    def run(self, learnt: Modes) -> Step:
         """Arrays over (chain, draw)."""
         if not self._restore():
             self._settle(learnt)
@@ -71,7 +79,7 @@ class Chains:
                 fresh, saved_at = [], time.monotonic()
         return rows(arrays.joined(self._saved, axis=1), np.s_[:, : self._settings.draws])
 
-    def _settle(self, learnt: Learnt) -> None:
+    def _settle(self, learnt: Modes) -> None:
         """Start in different modes, so that R-hat can tell when chains fail to cross; then burn in
         and tune. Tuning ends here."""
         kernel, count = self._kernel, len(self._states)

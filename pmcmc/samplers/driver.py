@@ -8,17 +8,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pmcmc.precision import in_float64
-from pmcmc.samplers import kernel, tempering
+from pmcmc.samplers import hamiltonian_warm_up, kernel, tempering
 from pmcmc.samplers.chains import Chains, Kernel
 from pmcmc.samplers.correlated import Correlated
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.gibbs import Gibbs
+from pmcmc.samplers.hamiltonian import Hamiltonian
 from pmcmc.samplers.metropolis import Metropolis
 from pmcmc.samplers.nuts import Nuts
 from pmcmc.samplers.settings import Result, Settings
 from pmcmc.samplers.store import Nowhere, Store
 from pmcmc.samplers.target import Target
-from pmcmc.samplers.warm_up import Warm, warm_up
+from pmcmc.samplers.warm_up import warm_up
 from pmcmc.samplers.workers import Progress, Silent, Workers
 
 # These need fewer particles than warm-up does, so `particles` applies to their chains alone.
@@ -43,7 +44,8 @@ def run(
             return tempering.run(target, settings, workers, store)
         is_frugal = settings.sampler in FRUGAL
         for_warm_up = dataclasses.replace(settings, particles=None) if is_frugal else settings
-        warm = warm_up(target, for_warm_up, workers, store)
+        prepare = hamiltonian_warm_up.warm_up if settings.sampler == "hamiltonian" else warm_up
+        warm = prepare(target, for_warm_up, workers, store)
         learnt, chosen = warm.learnt, _kernel(target, settings, warm, workers)
         chains = Chains(chosen, settings, workers, store)
         steps = chains.run(learnt)
@@ -52,7 +54,9 @@ def run(
     return Result(steps, mode, learnt.mode_mass, warm.climbs, chosen.particles, noise)
 
 
-def _kernel(target: Target, settings: Settings, warm: Warm, workers: Workers) -> Kernel:
+def _kernel(target: Target, settings: Settings, warm: Any, workers: Workers) -> Kernel:
+    if settings.sampler == "hamiltonian":
+        return Hamiltonian(target, warm.particles, warm.learnt, workers)
     if settings.sampler == "nuts":
         return Nuts(target, workers)
     if settings.sampler in FRUGAL:

@@ -54,6 +54,7 @@ class Target:
 
     `rough_log_likelihood(key, parameters, data)` only has to be quick and to have its peaks in
     about the right places. It guides the search for modes, and no kept draw depends on it.
+    `rough_terms(parameters, data)` is another such guide, by period, that has a gradient.
     """
 
     space: ParameterSpace
@@ -63,6 +64,7 @@ class Target:
     fewest_particles: int = FEWEST_PARTICLES
     inside: Inside | None = None
     is_thread_safe: bool = True
+    rough_terms: Callable[[Parameters, Any], Array] | None = None
     programs: Programs = field(default_factory=Programs)
 
     def log_density(self, key: Array, point: Array, data: Any, particles: int) -> Array:

@@ -35,6 +35,10 @@ class StudyFile(Section):
     title: str | None = None
     based_on: str | None = None
     model: str | None = None
+    lower_bound: str | float | None = None
+    factors: int | None = None
+    compare: list[str | float] | None = None
+    needs_data: str | None = None
     priors: str | dict[str, Any] | None = None
     data: DataSection = DataSection()
     values: dict[str, Any] = Field({})

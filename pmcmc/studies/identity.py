@@ -24,16 +24,18 @@ class Identity(pydantic.BaseModel):
     data: str
     priors: dict[str, dict[str, Any]]
     fixed: dict[str, float]
+    options: dict[str, Any] = {}
 
 
 def identity_of(study: Study) -> Identity:
     return Identity(
         model=study.model,
         code=study.own.digest if study.own else "",
-        behaviour=_behaviour(study) if study.own else [],
+        behaviour=_behaviour(study) if study.own and not study.curve else [],
         data=digest_of(study.data),
         priors={name: as_entry(prior) for name, prior in study.priors.items()},
         fixed=study.fixed,
+        options=study.curve.options if study.curve else {},
     )
 
 
@@ -49,6 +51,8 @@ def difference(old: Identity, new: Identity) -> str | None:
         return f"the model ({old.model}, not {new.model})"
     if old.code != new.code:
         return f"the code of the model {old.model}"
+    if names := _unlike(old.options, new.options):
+        return " and ".join(names)
     if old.data != new.data:
         return "the data (their values, columns or dates)"
     if names := _unlike(old.priors, new.priors):

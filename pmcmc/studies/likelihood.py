@@ -1,5 +1,6 @@
 """A study's likelihood: for the sampler, and measured at one point."""
 
+import functools
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, get_args
@@ -15,6 +16,7 @@ from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
 from pmcmc.errors import InputError, require_count, require_known
 from pmcmc.filters import choice as choices
+from pmcmc.filters import smooth_kalman
 from pmcmc.filters.choice import Choice
 from pmcmc.filters.estimate import Estimate
 from pmcmc.filters.general_form import in_general_form
@@ -27,10 +29,10 @@ from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
 from pmcmc.samplers.warm_up import MOST_PARTICLES as MOST_CHOSEN
 from pmcmc.studies.cautions import warn_of_collapse, warn_of_data
-from pmcmc.studies.study import Study
+from pmcmc.studies.study import Blueprint, Study
 
 MOST_PARTICLES = 1_000_000
-_ROUGH_PARTICLES = 4
+_ROUGH_PARTICLES, _ROUGH_ITERATIONS = 4, 3
 _TRIAL_DRAWS, _ENOUGH_ALIVE = 200, 5
 # Of (key, parameters, data, particles); the other parameters keep the study's values.
 Estimator = Callable[[Array, Mapping[str, Any], Any, int], Estimate]
@@ -38,6 +40,16 @@ Estimator = Callable[[Array, Mapping[str, Any], Any, int], Estimate]
 
 class ZeroLikelihood(InputError):
     """More particles might cure it."""
+
+
+def allowed_filters(study: Study) -> list[Filter]:
+    """Best first."""
+    names: list[Filter] = []
+    build, data = study.blueprint.build, study.data.to_numpy()
+    jax.eval_shape(
+        lambda values: names.extend(choices.allowed(build(values, data)[0])), study.values
+    )
+    return names
 
 
 def choose(
@@ -48,11 +60,7 @@ def choose(
     proposal: Proposal = "twisted",
 ) -> Choice:
     """With no filter named, the best that the model allows."""
-    names: list[Filter] = []
-    build, data = study.blueprint.build, study.data.to_numpy()
-    jax.eval_shape(
-        lambda values: names.extend(choices.allowed(build(values, data)[0])), study.values
-    )
+    names = allowed_filters(study)
     filter = filter or names[0]
     choices.require_allowed(filter, names)
     require_known([proposal], get_args(Proposal), "proposal")
@@ -73,7 +81,13 @@ def estimator(study: Study, choice: Choice) -> Estimator:
 def target(study: Study, choice: Choice) -> Target:
     exact, fewest = estimator(study, choice), _fewest_particles(study, choice)
 
+    def terms(parameters: Parameters, data: Array) -> Array:
+        model, table = study.blueprint.build(study.values | parameters, data)
+        return smooth_kalman.log_predictive(model, table, _ROUGH_ITERATIONS, is_rough=True)
+
     def rough(key: Array, parameters: Parameters, data: Array) -> Array:
+        if study.curve:
+            return terms(parameters, data).sum()
         if study.own:
             return exact(key, parameters, data, fewest).log_likelihood
         if study.is_bounded:
@@ -94,7 +108,23 @@ def target(study: Study, choice: Choice) -> Target:
         fewest,
         Inside(general, choice.name) if choice.name in get_args(Kind) else None,  # type: ignore[arg-type]
         study.is_thread_safe,
+        terms if study.curve else None,
     )
+
+
+def require_stationary(study: Study, values: Mapping[str, float] | None = None) -> None:
+    if study.curve and not _is_possible(
+        study.blueprint, values or study.values, study.data.to_numpy()
+    ):
+        raise InputError(
+            "At these parameters the factors are not stationary, so the sample has no law to start "
+            "from. Give them more mean reversion."
+        )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _is_possible(blueprint: Blueprint, values: Mapping[str, float], data: Array) -> Array:
+    return blueprint.build(values, data)[0].is_possible()
 
 
 def _fewest_particles(study: Study, choice: Choice) -> int:
@@ -159,6 +189,7 @@ def loglik(
     require_count("seed", seed, 0)
     if not study.own:
         require_equilibrium(study.values, longest_maturity(study.data))
+    require_stationary(study)
     choice = choose(study, filter, resampling, ess_threshold, proposal)
     estimate, data = estimator(study, choice), study.data.to_numpy()
     warn_of_data(study)

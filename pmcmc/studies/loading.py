@@ -12,13 +12,14 @@ from pmcmc.errors import InputError, suggest
 from pmcmc.names import Units
 from pmcmc.precision import in_float64
 from pmcmc.state_space.model import Model
-from pmcmc.studies import files, own_model, own_study
+from pmcmc.studies import curve_study, files, own_model, own_study, recursive_bound
+from pmcmc.studies.curve_model import FAMILIES
 from pmcmc.studies.files import StudyFile
 from pmcmc.studies.inspection import inspect_model
 from pmcmc.studies.parameters import Layer, resolve
 from pmcmc.studies.study import Study
 
-MODELS = ("long-run-risks",)
+MODELS = ("long-run-risks", *FAMILIES)
 
 
 @in_float64
@@ -32,6 +33,8 @@ def load(
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
     units: Units | None = None,
+    lower_bound: str | float | None = None,
+    factors: int | None = None,
     **reading: Any,
 ) -> Study:
     """A shipped study by name, a study file or a model class, with any changes.
@@ -41,6 +44,7 @@ def load(
     skip, as "2020-04" or "2020-03:2020-06". `priors` is a prior file, or a dict of its entries or
     of NumPyro distributions, and replaces the priors that it names. `values` fixes parameters.
     `reading` takes the other settings of `[data]` in a study file, such as `dates` or `series`.
+    `lower_bound` and `factors` are for the shadow-rate models.
     """
     own, lineage = None, []
     if isinstance(study, str | os.PathLike):
@@ -62,10 +66,28 @@ def load(
     layers.append(Layer("", values or {}, fixes=True))
 
     def latest(key: str) -> Any:
-        return next(filter(None, (getattr(file, key) for _, file in reversed(lineage))), None)
+        given = (getattr(file, key) for _, file in reversed(lineage))
+        return next((value for value in given if value is not None), None)
 
     changes = {"start": start, "end": end, "missing": missing, "units": units} | reading
     sources, chosen = _data_settings(lineage, data, changes)
+    about = {
+        "name": name,
+        "title": (lineage[-1][1].title if lineage else None) or name,
+        "published": latest("published"),
+    }
+    form = {"lower_bound": lower_bound, "factors": factors}
+    form = {key: latest(key) if value is None else value for key, value in form.items()}
+    if latest("model") in FAMILIES:
+        if latest("needs_data") and not sources:
+            raise InputError(f"{name} has no data of its own. {latest('needs_data')}")
+        recipe = curve_study.Recipe(latest("model"), sources, chosen, layers, place, about)
+        if lower_bound is None and "bound" in (values or {}):
+            lower_bound = form["lower_bound"] = "constant"
+        rivals = tuple(map(str, latest("compare") or [])) if lower_bound is None else ()
+        return recursive_bound.filled_in(recipe.study(rivals=rivals, **form), chosen)
+    for key in (key for key, value in form.items() if value is not None):
+        raise InputError(f"{key} is a setting of the wu-xia and kortela models. Leave it out.")
     said: list[str] = []
     with notes.listening(said.append, alone=False):
         table = (
@@ -73,13 +95,13 @@ def load(
             if own
             else economy_sample.read(sources, chosen)
         )
-    resolved = own_study.resolve(own, layers, place) if own else resolve(layers, table, place)
+    resolved = (
+        own_study.resolve(own.parameters, layers, place) if own else resolve(layers, table, place)
+    )
     loaded = Study(
-        name=name,
-        title=(lineage[-1][1].title if lineage else None) or name,
+        **about,
         model=own.name if own else latest("model"),
         data=table,
-        published=latest("published"),
         own=own,
         notes=tuple(said),
         **resolved._asdict(),
@@ -87,8 +109,16 @@ def load(
     return dataclasses.replace(loaded, is_thread_safe=inspect_model(loaded)) if own else loaded
 
 
+def as_study(study: Study | files.Name | type[Model], data: Any, priors: Any) -> Study:
+    if not isinstance(study, Study):
+        return load(study, data=data, priors=priors)
+    if data is not None or priors is not None:
+        raise InputError("A study has its data and priors already. Give others to pmcmc.load.")
+    return study
+
+
 def _own_model(lineage: list[tuple[Path, StudyFile]]) -> own_model.OwnModel | None:
-    """None for the economy."""
+    """None for a model that the package has."""
     for path, file in reversed(lineage):
         if file.model in MODELS:
             return None

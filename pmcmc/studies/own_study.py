@@ -1,7 +1,7 @@
 """The data and parameters of a study of the user's own model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -32,9 +32,10 @@ def read_data(model: OwnModel, sources: Sequence[Any], chosen: DataSection) -> p
     return series.window(table, model.covariates, chosen.start, chosen.end, chosen.missing or [])
 
 
-def resolve(model: OwnModel, layers: list[Layer], study: str) -> Resolved:
-    """A default that is not a number is no parameter, and is left to the class."""
-    defaults = {n: x for n, x in model.parameters.items() if x is None or _is_number(x)}
+def resolve(parameters: Mapping[str, Any], layers: list[Layer], study: str) -> Resolved:
+    """`parameters` has each one's default, or None. A default that is not a number is no
+    parameter, and is left to the class."""
+    defaults = {n: x for n, x in parameters.items() if x is None or _is_number(x)}
     values = {name: float(x) for name, x in defaults.items() if x is not None}
     priors: dict[str, Prior] = {}
     for layer in layers:

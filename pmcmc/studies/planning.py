@@ -19,6 +19,8 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
+_HAMILTONIAN = Settings(draws=1500, tune=300, starts=16)
+_HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
 _POPULATION, _LEAST_POPULATION = 1000, 50
 _MOST_IN_ALL_CHAINS = 4_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 2500, 20_000_000
@@ -40,14 +42,22 @@ class Plan(NamedTuple):
         }
 
 
-def plan(study: Study, options: dict[str, Any]) -> Plan:
+def require_something_to_estimate(study: Study) -> None:
     if not study.priors:
         raise InputError(
             "Every parameter is fixed, so there is nothing to estimate. Give one a prior."
         )
+
+
+def plan(study: Study, options: dict[str, Any]) -> Plan:
+    require_something_to_estimate(study)
     given = dict(options)
-    is_preview, sampler = given.pop("quick", False), given.get("sampler", "pmmh")
+    is_preview = given.pop("quick", False)
+    sampler = given.setdefault("sampler", "hamiltonian" if study.curve else "pmmh")
     require_known([sampler], get_args(Sampler), "sampler")
+    if sampler in (FRUGAL if study.curve else ["hamiltonian"]):
+        which = "not for" if study.curve else "only for"
+        raise InputError(f"The {sampler} sampler is {which} the shadow-rate models. Leave it out.")
     name = given.pop("filter", None)
     if sampler in FRUGAL:
         name = _filter_with_plain_particles(study, sampler, name)
@@ -70,6 +80,8 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
 
 
 def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
+    if sampler == "hamiltonian":
+        return _HAMILTONIAN_PREVIEW if is_preview else _HAMILTONIAN
     if is_preview:
         return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
     settings = Settings(draws=_POPULATION) if sampler == "smc" else Settings()

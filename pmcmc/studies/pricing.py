@@ -24,6 +24,7 @@ from pmcmc.filters import simulation
 from pmcmc.precision import in_float64
 from pmcmc.samplers.target import as_key, key_data
 from pmcmc.studies.files import as_number
+from pmcmc.studies.likelihood import require_stationary
 from pmcmc.studies.study import Study
 
 MATURITIES = (3, 6, 12, 24, 36, 48, 60, 84, 120)
@@ -52,6 +53,11 @@ def price(
     `state` may give `xc` and `xpi`, in percent a year, and `nu` (and `nu_c`, where consumption's
     variance is stochastic) as a multiple of its mean. What it leaves out is at its mean.
     """
+    if study.curve:
+        raise InputError(
+            f"This prices the economy. For the curves of {study.model}, use `pmcmc forecast`, "
+            "`pmcmc report` or pmcmc.term_structure."
+        )
     if study.own:
         raise InputError(f"{study.model} has no bond prices. Use a study of the economy: branger.")
     values = population_values(study)
@@ -117,6 +123,7 @@ def _simulate_own(study: Study, periods: int, seed: int, states: bool) -> pd.Dat
         raise InputError(
             f"The covariates cover only {len(covariates):,} periods. Simulate at most that many."
         )
+    require_stationary(study)
     model = study.blueprint.build(study.values, study.data.to_numpy())[0]
     key = as_key(key_data(np.random.default_rng(seed)))
     path, values = eqx.filter_jit(simulation.simulate)(key, model, periods)
@@ -126,6 +133,10 @@ def _simulate_own(study: Study, periods: int, seed: int, states: bool) -> pd.Dat
     columns |= {name: x.to_numpy()[:periods] for name, x in covariates.items()}
     if states:
         columns |= dict(zip(simulation.state_names(model), np.asarray(path).T, strict=True))
+    if study.curve:
+        return pd.DataFrame(
+            columns, pd.period_range(study.data.index[0], periods=periods, name="date")
+        )
     return pd.DataFrame(columns, pd.RangeIndex(1, periods + 1, name="period"))
 
 

@@ -1,22 +1,36 @@
-"""What a trace says of the run that made it. It travels in the posterior's attributes."""
+"""What a trace says of the run that made it. It travels in the attributes of the estimates."""
 
 from typing import Any
 
 import pydantic
 
-from pmcmc.arviz_bridge import Trace, group
+from pmcmc.arviz_bridge import Trace, group, groups
 from pmcmc.errors import InputError
 from pmcmc.studies.files import Published
 from pmcmc.studies.identity import Identity
 
 FORMAT_VERSION = 1
 ATTRIBUTE = "pmcmc_run"
+# The groups of a maximum-likelihood run.
+ESTIMATE, BOUNDS = "maximum_likelihood", "lower_bounds"
+
+
+class Climbed(pydantic.BaseModel):
+    """`repeats` counts the climbs that reached the maximum. What was maximised is `log_likelihood`
+    plus `of_covariates`."""
+
+    log_likelihood: float
+    of_covariates: float
+    repeats: int
+    at_edge: list[str]
+    is_barely_stationary: bool
 
 
 class Record(pydantic.BaseModel):
     """`mode_mass` is warm-up's estimate of each mode's probability, and `mode_climbs` counts the
     searches that led to each. `noise` is the standard deviation of the log-likelihood estimate.
-    `source` is the text of the user's own model, and is None for the economy."""
+    `source` is the text of the user's own model, and is None for the economy. `climbed` marks a
+    maximum-likelihood run."""
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -30,14 +44,20 @@ class Record(pydantic.BaseModel):
     seeds: list[int]
     prior_percentiles: dict[str, tuple[float, float]]
     published: Published | None
-    particles: int
-    noise: float
-    mode_mass: list[float]
-    mode_climbs: list[int]
-    log_evidence: list[float]
-    devices: list[str]
+    particles: int = 0
+    noise: float = 0.0
+    mode_mass: list[float] = []
+    mode_climbs: list[int] = []
+    log_evidence: list[float] = []
+    devices: list[str] = []
+    climbed: Climbed | None = None
     seconds: float
     versions: dict[str, str]
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether it is of a shadow-rate model, which has no `source` to run."""
+        return bool(self.identity.options)
 
     @property
     def priors(self) -> dict[str, dict[str, Any]]:
@@ -54,7 +74,7 @@ class _Versioned(pydantic.BaseModel):
 
 def record_of(trace: Trace) -> Record:
     try:
-        text = group(trace, "posterior").attrs[ATTRIBUTE]
+        text = group(trace, ESTIMATE if ESTIMATE in groups(trace) else "posterior").attrs[ATTRIBUTE]
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(
             "This is not a trace made by pmcmc. Pass the result of pmcmc.sample or pmcmc.open_run."

@@ -10,13 +10,14 @@ from pmcmc.arviz_bridge import Trace, group
 from pmcmc.data import economy_sample, series, windows
 from pmcmc.data.settings import Data, DataSection, unpacked
 from pmcmc.errors import InputError, require_count
-from pmcmc.studies import own_model, own_study
+from pmcmc.studies import curve_study, own_model, own_study
+from pmcmc.studies.curve_model import curve_model
 from pmcmc.studies.identity import difference, identity_of
 from pmcmc.studies.inspection import inspect_model
 from pmcmc.studies.loading import load_shipped_models
 from pmcmc.studies.parameters import Layer, resolve
 from pmcmc.studies.prior_files import parse_entry
-from pmcmc.studies.record import record_of
+from pmcmc.studies.record import ESTIMATE, record_of
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_of
 
@@ -28,9 +29,13 @@ def study_of(source: Study | Trace) -> Study:
     own model must have been loaded already."""
     if isinstance(source, Study):
         return source
-    record, own = record_of(source), None
+    record = record_of(source)
+    own: own_model.OwnModel | None = None
     identity = record.identity
-    if record.source is not None:
+    data = data_of(source)
+    if record.is_curve:
+        own = curve_model(identity.model, list(data), **identity.options)
+    elif record.source is not None:
         if not own_model.already_loaded(identity.model, identity.code):
             load_shipped_models()
         if not (own := own_model.already_loaded(identity.model, identity.code)):
@@ -43,14 +48,14 @@ def study_of(source: Study | Trace) -> Study:
         name=record.name,
         title=record.title,
         model=identity.model,
-        data=data_of(source),
+        data=data,
         values=_draws(source, 0)[0],
         priors={name: parse_entry(entry, name) for name, entry in record.priors.items()},  # type: ignore[misc]
         published=record.published,
         sample_means=(),
         own=own,
     )
-    if not own:
+    if not own or record.is_curve:
         return study
     if difference(
         identity.model_copy(update={"data": ""}), identity_of(study).model_copy(update={"data": ""})
@@ -66,10 +71,26 @@ def is_economy(source: Study | Trace) -> bool:
     return not source.own if isinstance(source, Study) else record_of(source).source is None
 
 
+def is_curve(source: Study | Trace) -> bool:
+    return bool(source.curve) if isinstance(source, Study) else record_of(source).is_curve
+
+
+def is_maximum(source: Study | Trace) -> bool:
+    return not isinstance(source, Study) and record_of(source).climbed is not None
+
+
 def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
     if isinstance(source, Study) and draws:
         raise InputError("A study has no posterior to draw from. Give a run, or leave draws out.")
-    count = 0 if isinstance(source, Study) else default if draws is None else draws
+    if is_maximum(source) and draws:
+        raise InputError("A maximum-likelihood run has no posterior to draw from. Leave draws out.")
+    count = (
+        0
+        if isinstance(source, Study) or is_maximum(source)
+        else default
+        if draws is None
+        else draws
+    )
     require_count("draws", count, 0, MOST_DRAWS)
     return count
 
@@ -82,13 +103,18 @@ def parameter_sets(
         [Layer("", each), Layer("", changes)]
         for each in (_draws(source, count) if count else [study.values])
     ]
+    if study.curve:
+        return [curve_study.resolve(study.curve, each, "").values for each in layers]
     if study.own:
-        return [own_study.resolve(study.own, each, "").values for each in layers]
+        return [own_study.resolve(study.own.parameters, each, "").values for each in layers]
     return [resolve(each, study.data, "").values for each in layers]
 
 
 def _draws(trace: Trace, count: int) -> list[dict[str, float]]:
-    record, posterior = record_of(trace), group(trace, "posterior")
+    record = record_of(trace)
+    if record.climbed:
+        return [record.fixed | group(trace, ESTIMATE)["estimate"].to_series().to_dict()]
+    posterior = group(trace, "posterior")
     draws = pd.DataFrame({name: posterior[name].to_numpy().ravel() for name in record.priors})
     modes = group(trace, "sample_stats")["mode"].to_numpy().ravel()
     if count:
@@ -107,13 +133,16 @@ def data_for(study: Study, data: Data | None, chosen: DataSection) -> pd.DataFra
     if study.own and data is None:
         ends = chosen.start, chosen.end
         return series.window(own, study.own.covariates, *ends, chosen.missing or [])
-    chosen = chosen.model_copy(update={"columns": list(own)})
+    columns = study.observed if study.curve else list(own)
+    chosen = chosen.model_copy(update={"columns": columns})
     if data is not None:
         sources, chosen = unpacked(data, chosen)
-        if chosen.columns != list(own):
+        if chosen.columns != columns:
             raise InputError(
-                f"The series are those of the run: {', '.join(own)}. Leave --columns out."
+                f"The series are those of the run: {', '.join(columns)}. Leave --columns out."
             )
+        if study.curve:
+            return curve_study.reread(study, sources, chosen)
         return (
             own_study.read_data(study.own, sources, chosen)
             if study.own

@@ -82,7 +82,11 @@ def save_run(trace: Trace, folder: str | os.PathLike[str], *, overwrite: bool = 
         is_same = stored.exists() and stored.read_text("utf-8") == _json(record)
         write_run(trace, folder)
         if not is_same:
-            shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
+            drop_checkpoint(folder)
+
+
+def drop_checkpoint(folder: Path) -> None:
+    shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
 
 
 def write_run(trace: Trace, folder: Path) -> None:
@@ -153,7 +157,10 @@ def _write(trace: Trace, folder: Path) -> None:
         "data": {"files": ["data.csv"], "columns": observed, "units": "percent"},
         "values": record.fixed,
     }
-    if record.source is not None:
+    if record.is_curve:
+        study |= record.identity.options
+        study["data"]["columns"] = observed + record.covariates  # type: ignore[index]
+    elif record.source is not None:
         study["model"] = f"model.py:{record.identity.model}"
         study["data"] = {"files": ["data.csv"], "columns": observed}
     if record.published:

@@ -11,14 +11,17 @@ from jax.scipy.special import ndtri
 
 from pmcmc.economics.long_run_risks.bonds import shadow_yields
 from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
+from pmcmc.economics.shadow_rate.model import shadow_rate
 from pmcmc.filters.backward import backward_smoother
 from pmcmc.filters.choice import as_nearly_linear
 from pmcmc.filters.general_form import in_general_form, state_vector
 from pmcmc.filters.kalman import Moments, kalman_smoother
 from pmcmc.filters.simulation import state_names
+from pmcmc.filters.smooth_particles import draw_smooth_states
 from pmcmc.filters.smoothing import StateDraws, draw_states
 from pmcmc.samplers.target import as_key
 from pmcmc.state_space.linear import LinearGaussianModel
+from pmcmc.state_space.smooth import SmoothModel
 from pmcmc.studies.study import Blueprint
 
 
@@ -41,6 +44,10 @@ def named_draws(
         model, table = blueprint.build(values, data)
         found = _any_model(as_key(key), model, table, particles, kept)
         named = [zip(state_names(model), jnp.moveaxis(x, -1, 0), strict=True) for x in found[:2]]
+        if blueprint.curve:
+            named = [
+                [*x, ("shadow_rate", shadow_rate(y))] for x, y in zip(named, found, strict=False)
+            ]
         possible = model.in_period(0).is_possible()
         found = found._replace(log_density=jnp.where(possible, found.log_density, -jnp.inf))
     # JAX would sort the keys of a plain dict.
@@ -53,6 +60,8 @@ def _any_model(key: Array, model: Any, table: Array, particles: int, kept: int) 
         none = jnp.full(len(table), jnp.nan)
         draws = _quantiles(filtered, kept), _quantiles(smoothed, kept)
         return StateDraws(*draws, estimate.log_predictive, none, none)
+    if isinstance(model, SmoothModel):
+        return draw_smooth_states(key, model, table, particles, kept)
     if (nearly_linear := as_nearly_linear(model)) is not None:
         return draw_states(key, nearly_linear, table, particles, kept)
     paths, general = backward_smoother(key, model, table, particles, kept), in_general_form(model)

@@ -24,6 +24,7 @@ from pmcmc.samplers.target import key_data
 from pmcmc.samplers.workers import Workers
 from pmcmc.studies import cautions, revisiting
 from pmcmc.studies.files import DataSection, as_number
+from pmcmc.studies.likelihood import require_stationary
 from pmcmc.studies.state_draws import named_draws
 from pmcmc.studies.study import Study
 
@@ -116,6 +117,7 @@ def draw_for_each(
             named_draws(*job, table.to_numpy(), study.blueprint, particles, kept, smooth)
         )
         if not np.isfinite(found.log_density).all():
+            require_stationary(study, job[1])
             if not study.own:
                 require_equilibrium(job[1], longest_maturity(table))
             month = label(table.index[np.argmin(np.isfinite(found.log_density))])

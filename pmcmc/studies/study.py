@@ -1,7 +1,7 @@
 """A study: a model, its data, its priors and a value for every parameter."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
 from pmcmc.economics.long_run_risks.model import LongRunRisks
 from pmcmc.priors.families import Prior
 from pmcmc.state_space.model import Model, covariate_names
+from pmcmc.studies.curve_model import CurveModel
 from pmcmc.studies.files import Published
 from pmcmc.studies.own_model import OwnModel
 
@@ -22,9 +23,12 @@ class Blueprint(NamedTuple):
 
     cls: type[Model] | None
     columns: tuple[str, ...]
+    curve: CurveModel | None = None
 
     def build(self, values: Mapping[str, Any], data: Any) -> tuple[Any, Any]:
         """The model, and its observations."""
+        if self.curve:
+            return self.curve.build(values, data)
         if self.cls is None:
             economy = BoundedLongRunRisks if "bound" in values else LongRunRisks
             return economy(values, self.columns), data
@@ -54,10 +58,17 @@ class Study:
     is_thread_safe: bool = True
     # The conversions that made `data`.
     notes: tuple[str, ...] = ()
+    # The other lower bounds that maximum likelihood fits too, each with a way to load its study.
+    rivals: tuple[str, ...] = ()
+    with_bound: Callable[[Any], "Study"] | None = None
 
     @property
     def blueprint(self) -> Blueprint:
-        return Blueprint(self.own.cls if self.own else None, tuple(self.data))
+        return Blueprint(self.own.cls if self.own else None, tuple(self.data), self.curve)
+
+    @property
+    def curve(self) -> CurveModel | None:
+        return self.own if isinstance(self.own, CurveModel) else None
 
     @property
     def observed(self) -> list[str]:
@@ -74,7 +85,7 @@ class Study:
     @property
     def period(self) -> str:
         first, last = map(label, self.data.index[[0, -1]])
-        unit = ("period" if self.own else "month") + "s" * (len(self.data) > 1)
+        unit = ("period" if self.own and not self.curve else "month") + "s" * (len(self.data) > 1)
         return f"{first} to {last} ({len(self.data)} {unit})"
 
     def __repr__(self) -> str:

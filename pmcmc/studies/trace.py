@@ -12,7 +12,7 @@ import xarray as xr
 from pmcmc.arviz_bridge import Trace, from_groups, group
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.settings import Result
-from pmcmc.studies.identity import Identity
+from pmcmc.studies.identity import Identity, identity_of
 from pmcmc.studies.planning import Plan
 from pmcmc.studies.record import ATTRIBUTE, Record, record_of
 from pmcmc.studies.study import Study
@@ -28,26 +28,17 @@ def build_trace(
     parameters, log_prior = jax.jit(lambda x: (space.constrain(x), space.log_density(x)))(
         steps.position
     )
-    record = Record(
-        name=study.name,
-        title=study.title,
-        identity=identity,
-        source=study.own.source if study.own else None,
-        covariates=study.own.covariates if study.own else [],
-        period=study.period,
-        settings=plan.options,
-        is_preview=plan.is_preview,
-        seeds=[settings.seed],
-        prior_percentiles={n: tuple(p.quantile([0.05, 0.95])) for n, p in study.priors.items()},
-        published=study.published,
+    record = record_for(
+        study,
+        plan.options,
+        seconds,
+        identity,
         particles=result.particles,
         noise=result.noise,
         mode_mass=result.mode_mass.tolist(),
         mode_climbs=result.mode_climbs.tolist(),
         log_evidence=list(result.log_evidence),
         devices=[str(devices[chain % len(devices)]) for chain in range(settings.chains)],
-        seconds=seconds,
-        versions=versions(),
     )
     posterior = by_draw({name: parameters[name] for name in study.priors})
     posterior.attrs = {
@@ -76,6 +67,31 @@ def build_trace(
     return from_groups(groups | data_groups(study))
 
 
+def record_for(
+    study: Study,
+    settings: dict[str, Any],
+    seconds: float,
+    identity: Identity | None = None,
+    **found: Any,
+) -> Record:
+    return Record(
+        name=study.name,
+        title=study.title,
+        identity=identity or identity_of(study),
+        source=study.own.source if study.own else None,
+        covariates=study.own.covariates if study.own else [],
+        period=study.period,
+        settings=settings,
+        is_preview=settings.get("quick", False),
+        seeds=[settings["seed"]],
+        prior_percentiles={n: tuple(p.quantile([0.05, 0.95])) for n, p in study.priors.items()},
+        published=study.published,
+        seconds=seconds,
+        versions=versions(),
+        **found,
+    )
+
+
 def by_draw(variables: dict) -> xr.Dataset:
     dataset = xr.Dataset({name: (("chain", "draw"), np.array(x)) for name, x in variables.items()})
     return dataset.assign_coords({name: np.arange(size) for name, size in dataset.sizes.items()})
@@ -93,7 +109,7 @@ def data_groups(study: Study) -> dict[str, xr.Dataset]:
         # By way of NumPy, whose dates reach further than nanoseconds do.
         labels = index.asfreq("M", "start").asi8.astype("datetime64[M]").astype("datetime64[s]")
         about = {"frequency": index.freqstr[0]}
-    units = {} if study.own else {"units": "percent a year"}
+    units = {} if study.own and not study.curve else {"units": "percent a year"}
     series = {column: (time, x.to_numpy(), units) for column, x in study.data.items()}
     whole = xr.Dataset(series, {time: (time, labels, about)})
     constants = (

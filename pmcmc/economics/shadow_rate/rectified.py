@@ -1,0 +1,74 @@
+"""Rates as averages of max(shadow rate, bound), where the shadow rate is Normal."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pmcmc.filters.smooth_kalman import times
+
+
+@jax.custom_jvp
+def rectified(score: Array) -> tuple[Array, Array]:
+    """E max(score + Z, 0) for a standard Normal Z, and its slope, the chance that it is above 0."""
+    above = jax.lax.erfc(-score / 2**0.5) / 2
+    return score * above + _density(score), above
+
+
+@rectified.defjvp
+def _rectified_derivative(primals: Any, tangents: Any) -> Any:
+    found = rectified(*primals)
+    return found, (found[1] * tangents[0], _density(*primals) * tangents[0])
+
+
+def _density(score: Array) -> Array:
+    return jnp.exp(-(score**2) / 2) / (2 * jnp.pi) ** 0.5
+
+
+class Floor(NamedTuple):
+    """What one month expects of the bound at each horizon: a level from `levels` with `chances`, by
+    (horizon, level), plus `loadings` times the state. `spread` is the deviation, seen from now, of
+    the shadow rate's distance from it."""
+
+    levels: Array
+    chances: Array
+    loadings: Array
+    spread: Array
+
+
+class Curve(NamedTuple):
+    """The shadow forward rate at each horizon is intercept + loadings x, and has the conditional
+    `variance`. Each row of `weights` averages forward rates into a quoted rate."""
+
+    intercept: Array
+    loadings: Array
+    variance: Array
+    weights: Any
+
+    def shadow(self, state: Array) -> Array:
+        return self._quoted(self.intercept + times(self.loadings, state))
+
+    def read(self, floor: Floor | None, state: Array) -> tuple[Array, Array]:
+        """The quoted rates and their Jacobian."""
+        if floor is None:
+            return self.shadow(state), self._quoted(self.loadings)
+        forwards, above = self._forwards(floor, state)
+        slopes = floor.loadings + above[:, None] * (self.loadings - floor.loadings)
+        return self._quoted(forwards), self._quoted(slopes)
+
+    def censoring(self, floor: Floor | None, state: Array) -> Array:
+        """The chance that the bound binds, averaged as the rates are."""
+        if floor is None:
+            return 0 * self.shadow(state)
+        return self._quoted(1 - self._forwards(floor, state)[1])
+
+    def _forwards(self, floor: Floor, state: Array) -> tuple[Array, Array]:
+        bounds = times(floor.loadings, state)[:, None] + floor.levels
+        gaps = (self.intercept + times(self.loadings, state))[:, None] - bounds
+        excess, above = rectified(gaps / floor.spread[:, None])
+        forwards = jnp.sum(floor.chances * (bounds + floor.spread[:, None] * excess), axis=1)
+        return forwards, jnp.sum(floor.chances * above, axis=1)
+
+    def _quoted(self, values: Array) -> Array:
+        return values if self.weights is None else self.weights @ values

@@ -1,0 +1,148 @@
+"""A smooth model's particle filter. Its proposal is exact for the iterated Kalman filter's tangents.
+
+Weights use the true densities, so the likelihood estimate is unbiased however poor the tangents are.
+Twisted, the proposal also looks at all later data (Vihola, Helske and Franks 2020).
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from pmcmc.filters import population, smooth_kalman
+from pmcmc.filters.estimate import Estimate, estimate_for
+from pmcmc.filters.population import Particles
+from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices, systematic
+from pmcmc.filters.smooth_kalman import Tangent, inverse, times
+from pmcmc.filters.smoothing import StateDraws, trace_back
+from pmcmc.state_space.smooth import Autoregression, SmoothModel, cholesky
+
+_ITERATIONS, _SMOOTHING_PASSES = 3, 4
+
+
+class _Guide(NamedTuple):
+    """A period's proposal, and the log density of later data as slope x - x' curvature x / 2."""
+
+    proposal: Autoregression
+    slope: Array
+    curvature: Array
+
+
+def smooth_particle_filter(
+    key: Array, model: SmoothModel, table: Array, particles: int, is_twisted: bool, rule: Resampling
+) -> Estimate:
+    guides = _guides(model, table, is_twisted)
+    return estimate_for(model, _run(key, model, table, guides, particles, rule).estimate)
+
+
+def draw_smooth_states(
+    key: Array, model: SmoothModel, table: Array, particles: int, draws: int
+) -> StateDraws:
+    """Filtered draws come from the one-step filter, and paths from the twisted one."""
+    keys = jax.random.split(key, 3)
+    uniform = jax.random.uniform(keys[2])
+
+    def pick(log_weight: Array) -> Array:
+        return systematic(uniform, jnp.exp(log_weight - log_weight.max()), draws)
+
+    def keep(found: Particles, ancestors: Array) -> tuple[Array, Array, Array]:
+        return found.state, found.log_weight, ancestors
+
+    def one_pass(inputs: tuple[Array, Array]) -> tuple[Array, ...]:
+        guides = _guides(model, table, inputs[1])
+        estimate, (states, log_weights, ancestors) = _run(
+            inputs[0], model, table, guides, particles, Resampling(), keep
+        )
+        latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
+        paths, distinct = trace_back(pick(log_weights[-1]), states, ancestors)
+        effective = jnp.asarray(estimate.effective_particles)
+        return latest, paths, estimate.log_predictive, effective, distinct
+
+    latest, paths, density, effective, distinct = jax.lax.map(
+        one_pass, (keys[:2], jnp.array([False, True]))
+    )
+    return StateDraws(latest[0], paths[1], density[0], effective[0], distinct[1])
+
+
+def _steps(model: SmoothModel, count: int) -> Autoregression:
+    """By period. The first forgets the past, and so is the stationary law."""
+    first = model.long_run()
+    return jax.tree.map(
+        lambda start, later: jnp.broadcast_to(later, (count, *later.shape)).at[0].set(start),
+        first._replace(matrix=jnp.zeros_like(first.matrix)),
+        model.dynamics(),
+    )
+
+
+def _guides(model: SmoothModel, table: Array, is_twisted: Any) -> _Guide:
+    steps, gauge = _steps(model, len(table)), model.gauge()
+    precisions = jax.vmap(inverse)(steps.covariance)[0]
+    periods = smooth_kalman.periods_of(gauge, table)
+    origin = jnp.zeros_like(steps.offset[0])
+
+    def backwards(later: tuple[Array, Array], period: tuple[Autoregression, Array, Tangent]) -> Any:
+        step, precision, tangent = period
+        slope = later[0] + tangent.score + times(tangent.information, tangent.point)
+        covariance = inverse(precision + later[1] + tangent.information)[0]
+        offset = times(covariance, slope + times(precision, step.offset))
+        pulled = times(precision, step.matrix)
+        matrix = times(covariance, pulled)
+        curvature = times(pulled.T, step.matrix - matrix)
+        earlier = times(pulled.T, offset - step.offset), (curvature + curvature.T) / 2
+        guide = _Guide(Autoregression(offset, matrix, covariance), *later)
+        return (is_twisted * earlier[0], is_twisted * earlier[1]), guide
+
+    def forwards(state: Array, proposal: Autoregression) -> tuple[Array, Array]:
+        return (state := proposal.offset + times(proposal.matrix, state)), state
+
+    def improve(points: Array, _: None) -> tuple[Array, _Guide]:
+        tangents = jax.vmap(functools.partial(smooth_kalman.tangent_at, gauge))(periods, points)
+        flat = origin, jnp.zeros_like(precisions[0])
+        guides = jax.lax.scan(backwards, flat, (steps, precisions, tangents), reverse=True)[1]
+        smoothed = jax.lax.scan(forwards, origin, guides.proposal)[1]
+        return points + is_twisted * smooth_kalman.DAMPING * (smoothed - points), guides
+
+    filtered = smooth_kalman.run(model, table, _ITERATIONS).mean
+    guides = jax.lax.scan(improve, filtered, length=_SMOOTHING_PASSES)[1]
+    return jax.tree.map(lambda passes: passes[-1], guides)
+
+
+def _run(
+    key: Array,
+    model: SmoothModel,
+    table: Array,
+    guides: _Guide,
+    particles: int,
+    rule: Resampling,
+    keep: population.Keep | None = None,
+) -> population.Outcome:
+    steps, gauge = _steps(model, len(table)), model.gauge()
+    move_key, resample_key = jax.random.split(key)
+    precisions, log_spreads = jax.vmap(inverse)(steps.covariance)
+    roots = jax.vmap(cholesky)(guides.proposal.covariance)
+    log_scales = jnp.log(jnp.diagonal(roots, axis1=1, axis2=2)).sum(axis=1) - log_spreads / 2
+    lattices = random_lattices(move_key, steps.offset.shape, particles)
+
+    def move(states: Array, inputs: Any) -> Particles:
+        period, step, precision, guide, root, log_scale, lattice = inputs
+        normals = ndtri(lattice_points(lattice, jnp.arange(particles)[:, None]))
+        moved = guide.proposal.offset + states @ guide.proposal.matrix.T + normals @ root.T
+        shocks = moved - step.offset - states @ step.matrix.T
+        means = jax.vmap(lambda state: gauge.read(period.setting, state)[0])(moved)
+        squares = jnp.sum(shocks @ precision * shocks - normals**2, axis=1)
+        squares += jnp.sum((period.weights * (period.values - means)) ** 2, axis=1)
+        promise = jnp.sum((guide.slope - moved @ guide.curvature / 2) * moved, axis=1)
+        return Particles(moved, period.constant + log_scale - squares / 2, promise)
+
+    zeros, periods = jnp.zeros(particles), smooth_kalman.periods_of(gauge, table)
+    return population.run(
+        rule,
+        rule.randomness(resample_key, len(table)),
+        Particles(jnp.zeros((particles, steps.offset.shape[1])), zeros, zeros),
+        move,
+        (periods, steps, precisions, guides, roots, log_scales, lattices),
+        keep,
+    )

@@ -1,0 +1,105 @@
+"""`mle`: from a study to its maximum-likelihood estimate."""
+
+import contextlib
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pmcmc.arviz_bridge import Trace
+from pmcmc.data.settings import DataSection
+from pmcmc.errors import ConvergenceWarning, InputError, require_count, warn
+from pmcmc.filters.choice import Choice
+from pmcmc.names import Filter
+from pmcmc.precision import in_float64
+from pmcmc.progress import showing_progress
+from pmcmc.reporting.verdict import problems
+from pmcmc.samplers.workers import Workers
+from pmcmc.state_space.model import Model
+from pmcmc.studies import maximising, planning, recursive_bound, run_folder
+from pmcmc.studies.cautions import warn_of_data
+from pmcmc.studies.kalman_states import kalman_fit
+from pmcmc.studies.loading import as_study
+from pmcmc.studies.maximum_trace import Fitted, maximum_trace
+from pmcmc.studies.study import Study
+
+
+@in_float64
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def mle(
+    study: Study | type[Model] | str | os.PathLike[str],
+    data: Any = None,
+    priors: Any = None,
+    *,
+    starts: int = 8,
+    seed: int = 0,
+    filter: Filter | None = None,
+    compare: Sequence[str | float] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Trace:
+    """A run that holds the estimate and its robust standard errors, in place of a posterior.
+
+    The likelihood is a Kalman filter's: exact for a linear model, and otherwise extended or
+    iterated. Priors say which parameters are free, give their ranges and scatter the `starts`; the
+    estimate does not depend on their shape. `compare` lists other lower bounds of a shadow-rate
+    model to fit beside it, in place of those that the study lists.
+    """
+    study = as_study(study, data, priors)
+    planning.require_something_to_estimate(study)
+    require_count("starts", starts, 1, 10_000)
+    require_count("seed", seed, 0)
+    choice, began = maximising.kalman_choice(study, filter), time.perf_counter()
+    warn_of_data(study)
+    with contextlib.ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(run_folder.held(Path(out), overwrite))
+        rivals = _rivals(study, compare)
+        display = stack.enter_context(showing_progress(progress))
+        workers = Workers(display, None if study.is_thread_safe else 1)
+        display.begin("Maximising the likelihood", starts)
+        fitted = [own := _fitted(study, choice, starts, seed, workers)]
+        if rivals:
+            # The study's own estimate is a good start, so fewer are drawn.
+            fewer, alone = -(-starts // 4), Workers(display, 1)
+            display.begin("Fitting the other bounds", (fewer + 1) * len(rivals))
+            fitted += workers.map(lambda x: _fitted(x, choice, fewer, seed, alone, own), rivals)
+        settings = {"method": "mle", "starts": starts, "seed": seed, "filter": choice.name}
+        settings["compare"] = [each.label for each in fitted[1:]]
+        trace = maximum_trace(fitted, settings, time.perf_counter() - began)
+        if out is not None:
+            run_folder.write_run(trace, Path(out))
+            run_folder.drop_checkpoint(Path(out))
+    for problem in problems(trace):
+        warn(problem, ConvergenceWarning)
+    return trace
+
+
+def _rivals(study: Study, compare: Sequence[str | float] | None) -> list[Study]:
+    bounds = study.rivals if compare is None else np.atleast_1d(np.array(compare, object))
+    if len(bounds) and study.with_bound is None:
+        raise InputError("Only a shadow-rate model has lower bounds to compare. Leave that out.")
+    rivals = (study.with_bound(bound) for bound in bounds if study.with_bound)
+    distinct = {(x.curve, x.fixed.get("bound")): x for x in rivals}
+    distinct.pop((study.curve, study.fixed.get("bound")), None)
+    return [recursive_bound.filled_in(x, DataSection(), study) for x in distinct.values()]
+
+
+def _fitted(
+    study: Study,
+    choice: Choice,
+    starts: int,
+    seed: int,
+    workers: Workers,
+    like: Fitted | None = None,
+) -> Fitted:
+    problem = maximising.Problem(study, choice)
+    points = problem.starts(starts, seed, like.maximum.estimate if like else None)
+    maximum = problem.described(problem.summits(points, workers))
+    fit = kalman_fit(study, study.values | maximum.estimate, choice) if study.curve else None
+    return Fitted(study, maximum, fit)

@@ -1,0 +1,183 @@
+"""Maximum likelihood through a Kalman filter, with White's (1982) standard errors."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pmcmc.errors import InputError
+from pmcmc.filters import smooth_kalman
+from pmcmc.filters.choice import Choice
+from pmcmc.names import Filter
+from pmcmc.priors.space import ParameterSpace
+from pmcmc.samplers import climbing
+from pmcmc.samplers.climbing import Hill, Summit
+from pmcmc.samplers.workers import Workers
+from pmcmc.studies import likelihood
+from pmcmc.studies.kalman_states import kalman_fit
+from pmcmc.studies.study import Study
+
+_KALMAN_FILTERS = ("kalman", "iterated", "extended")
+# Climbs that end within this of the highest have found it.
+SAME_HEIGHT, _MET, _HOPELESS = 0.05, 1e-3, 30
+_MOST_SQUARED_MISS = 1.5
+# The weight that steers a climb, and whether it may pass beyond stationarity.
+_STAGES = ((1.0, True), (1.0, False), (0.05, False), (0.0, False))
+_BARELY = 1e-4
+_RETREATS = (0, *0.5 ** np.arange(8, -1, -1))
+
+
+class Maximum(NamedTuple):
+    """`heights` has each climb's log-likelihood, best first. `covariance` is NaN for parameters
+    `at_edge`, and throughout if the point is not a strict maximum."""
+
+    estimate: dict[str, float]
+    covariance: np.ndarray
+    heights: np.ndarray
+    at_edge: list[str]
+    is_barely_stationary: bool
+
+
+def kalman_choice(study: Study, filter: Filter | None) -> Choice:
+    """For a shadow-rate model, the default is its paper's."""
+    usable = [name for name in _KALMAN_FILTERS if name in likelihood.allowed_filters(study)]
+    if not usable:
+        raise InputError(
+            "Maximum likelihood needs a Kalman filter, and this model allows only particle "
+            "filters. Leave --method out, for its posterior."
+        )
+    if filter and filter not in usable:
+        raise InputError(
+            f"Maximum likelihood cannot use the {filter} filter. Choose from: {', '.join(usable)}."
+        )
+    return Choice(filter or (study.curve.papers_filter if study.curve else usable[0]))
+
+
+class Problem:
+    """A study's likelihood, as hills that share one compiled program."""
+
+    def __init__(self, study: Study, choice: Choice) -> None:
+        self.study, self._choice, self.space = study, choice, ParameterSpace(study.priors)
+        blueprint = study.blueprint
+
+        def terms(parameters: Any, given: tuple[Any, Any, Any]) -> jax.Array:
+            fixed, data, is_rough = given
+            model, table = blueprint.build(fixed | parameters, data)
+            if blueprint.curve:
+                return smooth_kalman.log_predictive(model, table, choice.iterations, is_rough)
+            found = choice.run(None, model, table, 0)  # type: ignore[arg-type]
+            return jnp.where(jnp.isfinite(found.log_likelihood), found.log_predictive, -jnp.inf)
+
+        self._program = climbing.compiled(self.space, terms)
+
+    def hill(self, steering: float = 0, is_rough: bool = False, periods: int | None = None) -> Hill:
+        """Of the first `periods`. As in the papers, a shadow-rate model's likelihood is given the
+        first month. `steering` is the weight of that month's term, which falls away at the edge
+        of stationarity, and of the prior."""
+        data = self.study.data
+        weights = np.append(np.arange(len(data)) < (periods or len(data)), steering).astype(float)
+        weights[0] = steering if self.study.curve else 1
+        given = self.study.fixed, data.to_numpy(), np.bool_(is_rough)
+        return Hill(self.space, self._program, given, weights)
+
+    def starts(
+        self, count: int, seed: int, near: dict[str, float] | None = None
+    ) -> list[np.ndarray]:
+        """And one more at `near`, which may leave some parameters to the best of the others."""
+        hill = self.hill(1)
+        try:
+            found = hill.starts(count, np.random.default_rng(seed))
+        except InputError:
+            raise
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"The likelihood's gradient cannot be taken ({str(error).splitlines()[0]}). Leave "
+                "--method out, for the posterior."
+            ) from error
+        if near:
+            given = np.asarray(self.space.unconstrain(self.parameters(found[0]) | near))  # type: ignore[arg-type]
+            found.append(
+                _first_sound(hill, np.where(np.isfinite(given), given, found[0]), found[0])
+            )
+        return found
+
+    def summits(self, starts: list[np.ndarray], workers: Workers) -> list[Summit]:
+        """Best first. The prior steers each climb's first part clear of the edges, and then is
+        dropped."""
+        rough, steered, nearly, free = (self.hill(*x) for x in _STAGES)
+
+        def approach(start: np.ndarray) -> Summit:
+            point = rough.climb(start, rounds=3).point
+            summit = steered.climb(_first_sound(steered, point, start), rounds=2)
+            workers.advance(1)
+            return summit
+
+        def finish(summit: Summit) -> Summit:
+            return free.climb(nearly.climb(summit.point, rounds=2).point)
+
+        near = sorted(workers.map(approach, starts), key=lambda each: -each.height)
+        # Climbs that have met need be finished only once.
+        near = [x for x in near if self._is_genuine(x)] or near
+        near = [x for x in near if x.height > near[0].height - _HOPELESS]
+        leaders = [next(x for x in near if x.height < y.height + _MET) for y in near]
+        distinct = {x.height: x for x in leaders}
+        finished = dict(zip(distinct, workers.map(finish, distinct.values()), strict=True))
+        ends = [finished[x.height] for x in leaders]
+        return sorted([x for x in ends if self._is_genuine(x)] or ends, key=lambda x: -x.height)
+
+    def _is_genuine(self, summit: Summit) -> bool:
+        """An extended filter can gain by promising, through huge shocks, a fit to rates below the
+        bound that the model cannot deliver. Its misses then far exceed its measurement errors."""
+        if not self.study.curve:
+            return True
+        fit = kalman_fit(
+            self.study, self.study.values | self.parameters(summit.point), self._choice
+        )
+        return bool(np.nanmean((fit.misses / fit.errors)[1:] ** 2) < _MOST_SQUARED_MISS)
+
+    def parameters(self, point: np.ndarray) -> dict[str, float]:
+        return {name: float(x) for name, x in self.space.constrain(jnp.asarray(point)).items()}
+
+    def described(self, summits: list[Summit]) -> Maximum:
+        hill, names = self.hill(), list(self.study.priors)
+        summit, found = hill.curvature(summits[0])
+        estimate = self.parameters(summit.point)
+        moved = self.parameters(summit.point + 1e-6)
+        slopes = np.array([(moved[name] - estimate[name]) / 1e-6 for name in names])
+        back = np.linalg.inv(summit.root)
+        hessian, scores = (back.T @ each @ back for each in found)
+        # At an end of its range, a parameter has run so far on the unconstrained scale that even a
+        # large step there changes nothing.
+        is_bounded = np.array([np.isfinite(x.support).any() for x in self.study.priors.values()])
+        at_edge = is_bounded & (np.abs(np.diag(hessian)) < 0.02)
+        free, covariance = np.ix_(~at_edge, ~at_edge), np.full_like(hessian, np.nan)
+        is_barely = bool(self.study.curve) and _largest_root(self.study, estimate) > 1 - _BARELY
+        if not is_barely and np.isfinite(hessian).all() and _is_positive_definite(hessian[free]):
+            inverse = np.linalg.inv(hessian[free])
+            covariance[free] = inverse @ scores[free] @ inverse
+        return Maximum(
+            estimate,
+            covariance * np.outer(slopes, slopes),
+            np.array([each.height for each in summits]),
+            [name for name, is_at in zip(names, at_edge, strict=True) if is_at],
+            is_barely,
+        )
+
+
+def _first_sound(hill: Hill, point: np.ndarray, sound: np.ndarray) -> np.ndarray:
+    """On the way from a point to one that is known to be possible."""
+    on_the_way = (point + share * (sound - point) for share in _RETREATS)
+    return next((x for x in on_the_way if hill.at(x)[0] > -np.inf), sound)
+
+
+def _largest_root(study: Study, estimate: dict[str, float]) -> float:
+    def matrix(values: dict[str, Any]) -> jax.Array:
+        return study.blueprint.build(values, study.data.to_numpy())[0].factor_dynamics().matrix
+
+    return np.abs(np.linalg.eigvals(jax.jit(matrix)(study.values | estimate))).max()
+
+
+def _is_positive_definite(matrix: np.ndarray) -> bool:
+    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-300
+    return bool((np.linalg.eigvalsh(matrix / np.outer(scale, scale)) > 1e-9).all())
