@@ -1,4 +1,5 @@
 import os
+import sys
 
 import jax
 import pytest
@@ -20,6 +21,13 @@ def _shared_compilations(tmp_path_factory):
     ]:
         jax.config.update(f"jax_{name}", value)
         os.environ[f"JAX_{name.upper()}"] = str(value)
+
+
+@pytest.fixture(autouse=True)
+def _no_figures_left_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

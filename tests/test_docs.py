@@ -92,6 +92,7 @@ def test_the_examples_run(page, users_folder, run_command):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text("utf-8")):
-        text = (page.parent / (file or page.name)).read_text("utf-8", "ignore").lower()
+        target = page.parent / (file or page.name)
+        text = "" if target.is_dir() else target.read_text("utf-8", "ignore").lower()
         titles = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert heading in ["", *(re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles)]

@@ -13,6 +13,18 @@ SIZES = {
     "2-lower-bound": {"simulated": 20_000, "particles": 200},
     "3-your-own-data": TINY_RUN,
     "4-your-own-model": {"days": 40, "sampler": TINY_RUN},
+    "5-wu-xia": {
+        "data": {"start": "2003", "end": "2010"},
+        "starts": 2,
+        "sampler": TINY_RUN | {"draws": 8, "chains": 1},
+        "analysis": {"draws": 2, "particles": 50},
+    },
+    "6-kortela": {
+        "data": {"start": "2003", "end": "2010", "factors": 2},
+        "starts": 2,
+        "compare": [],
+        "forecast": {"paths": 200},
+    },
 }
 
 

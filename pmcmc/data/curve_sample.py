@@ -59,7 +59,8 @@ def read(
     if len(rates.columns) < least:
         raise InputError(
             f"{place}: the model needs at least {least} maturities of {_WORDS[kind]}, and has "
-            f"{some(rates.columns) or 'none'}. Add some; or to choose them, {cure('columns', 'NAME,NAME')}."
+            f"{some(rates.columns) or 'none'}. Add some; or to choose them, "
+            f"{cure('columns', 'NAME,NAME')}."
         )
     # Forward rates that a month's few yields could not give leave it empty.
     return Sample(windows.window(rates, None, None), found)

@@ -74,8 +74,7 @@ def periods_of(gauge: Gauge, table: Array) -> Period:
     return Period(gauge.settings, jnp.where(seen, table, 0), seen / gauge.errors, constant)
 
 
-def tangent_at(gauge: Gauge, period: Period, point: Array) -> Tangent:
-    mean, slopes = gauge.read(period.setting, point)
+def tangent_of(period: Period, point: Array, mean: Array, slopes: Array) -> Tangent:
     scaled = period.weights[:, None] * jnp.column_stack([slopes, period.values - mean])
     products = times(scaled.T, scaled)
     return Tangent(
@@ -92,7 +91,7 @@ def run(model: SmoothModel, table: Array, iterations: int, is_rough: Any = False
         forecast, spread, point = carry
         precision, log_spread = inverse(spread)
         for turn in range(iterations):
-            tangent = tangent_at(gauge, period, point)
+            tangent = tangent_of(period, point, *gauge.read(period.setting, point))
             pull = times(precision, forecast - point)
             covariance, log_sharpness = inverse(precision + tangent.information)
             move = times(covariance, tangent.score + pull)
@@ -114,9 +113,24 @@ def smooth_kalman_filter(model: SmoothModel, table: Array, iterations: int) -> E
     return estimate_for(model, Estimate(each.sum(), None, each))
 
 
+def misses(model: SmoothModel, table: Array, found: Filtered) -> Array:
+    """The data less their fit at the filtered means."""
+    gauge = model.gauge()
+    return table - jax.vmap(gauge.read)(gauge.settings, found.mean)[0]
+
+
 def log_predictive(model: SmoothModel, table: Array, iterations: int, is_rough: Any) -> Array:
-    """For a gradient to climb. The rough terms stay finite a little beyond stationarity."""
-    each = run(model, table, iterations, is_rough).log_predictive + model.log_covariate_density()
+    """For a gradient to climb. The rough terms stay finite a little beyond stationarity.
+
+    The extended filter can gain by promising, through huge shocks, a fit below the bound that the
+    model cannot deliver. So its rough terms are fined where it misses by more than its errors.
+    """
+    found = run(model, table, iterations, is_rough)
+    each = found.log_predictive + model.log_covariate_density()
+    if iterations == 1:
+        scores = jnp.nan_to_num(misses(model, table, found)) / model.gauge().errors
+        squares = jnp.sum(scores[1:] ** 2) / jnp.sum(~jnp.isnan(table[1:]))
+        each -= is_rough * table.shape[1] * jnp.log(jnp.maximum(squares, 1)) ** 2
     return jnp.where(
         is_rough | (jnp.abs(model.long_run(is_rough).matrix).max() < SETTLED), each, -jnp.inf
     )

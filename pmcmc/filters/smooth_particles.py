@@ -1,7 +1,7 @@
-"""A smooth model's particle filter. Its proposal is exact for the iterated Kalman filter's tangents.
+"""A smooth model's particle filter, whose proposal starts from the iterated Kalman filter.
 
-Weights use the true densities, so the likelihood estimate is unbiased however poor the tangents are.
-Twisted, the proposal also looks at all later data (Vihola, Helske and Franks 2020).
+Weights use the true densities, so the likelihood estimate is unbiased however poor the proposal is.
+Twisted, it also looks at all later data (Vihola, Helske and Franks 2020).
 """
 
 import functools
@@ -16,11 +16,16 @@ from pmcmc.filters import population, smooth_kalman
 from pmcmc.filters.estimate import Estimate, estimate_for
 from pmcmc.filters.population import Particles
 from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices, systematic
-from pmcmc.filters.smooth_kalman import Tangent, inverse, times
+from pmcmc.filters.smooth_kalman import Period, Tangent, inverse, times
 from pmcmc.filters.smoothing import StateDraws, trace_back
-from pmcmc.state_space.smooth import Autoregression, SmoothModel, cholesky
+from pmcmc.state_space.smooth import Autoregression, Gauge, SmoothModel, cholesky
 
 _ITERATIONS, _SMOOTHING_PASSES = 3, 4
+# Below a bound the likelihood is flatter than any Normal. So that no rare particle gets a huge
+# weight there, variances are widened by these factors, and the look ahead is flattened this much.
+_WIDER_POINTS, _WIDER_STEPS, _FLATTENING = 3.0, 1.15, 0.3
+# A mean and a covariance.
+_Normal = tuple[Array, Array]
 
 
 class _Guide(NamedTuple):
@@ -81,7 +86,7 @@ def _guides(model: SmoothModel, table: Array, is_twisted: Any) -> _Guide:
     steps, gauge = _steps(model, len(table)), model.gauge()
     precisions = jax.vmap(inverse)(steps.covariance)[0]
     periods = smooth_kalman.periods_of(gauge, table)
-    origin = jnp.zeros_like(steps.offset[0])
+    zeros = jnp.zeros_like(steps.offset[0]), jnp.zeros_like(precisions[0])
 
     def backwards(later: tuple[Array, Array], period: tuple[Autoregression, Array, Tangent]) -> Any:
         step, precision, tangent = period
@@ -95,19 +100,37 @@ def _guides(model: SmoothModel, table: Array, is_twisted: Any) -> _Guide:
         guide = _Guide(Autoregression(offset, matrix, covariance), *later)
         return (is_twisted * earlier[0], is_twisted * earlier[1]), guide
 
-    def forwards(state: Array, proposal: Autoregression) -> tuple[Array, Array]:
-        return (state := proposal.offset + times(proposal.matrix, state)), state
+    def forwards(state: _Normal, proposal: Autoregression) -> tuple[_Normal, _Normal]:
+        spread = times(times(proposal.matrix, state[1]), proposal.matrix.T) + proposal.covariance
+        return (state := (proposal.offset + times(proposal.matrix, state[0]), spread)), state
 
-    def improve(points: Array, _: None) -> tuple[Array, _Guide]:
-        tangents = jax.vmap(functools.partial(smooth_kalman.tangent_at, gauge))(periods, points)
-        flat = origin, jnp.zeros_like(precisions[0])
-        guides = jax.lax.scan(backwards, flat, (steps, precisions, tangents), reverse=True)[1]
-        smoothed = jax.lax.scan(forwards, origin, guides.proposal)[1]
-        return points + is_twisted * smooth_kalman.DAMPING * (smoothed - points), guides
+    def improve(states: _Normal, _: None) -> tuple[_Normal, _Guide]:
+        tangents = jax.vmap(functools.partial(_averaged_tangent, gauge))(periods, *states)
+        guides = jax.lax.scan(backwards, zeros, (steps, precisions, tangents), reverse=True)[1]
+        smoothed = jax.lax.scan(forwards, zeros, guides.proposal)[1]
+        share = is_twisted * smooth_kalman.DAMPING
+        return jax.tree.map(lambda old, new: old + share * (new - old), states, smoothed), guides
 
-    filtered = smooth_kalman.run(model, table, _ITERATIONS).mean
-    guides = jax.lax.scan(improve, filtered, length=_SMOOTHING_PASSES)[1]
-    return jax.tree.map(lambda passes: passes[-1], guides)
+    filtered = smooth_kalman.run(model, table, _ITERATIONS)[:2]
+    (path, _), passes = jax.lax.scan(improve, filtered, length=_SMOOTHING_PASSES)
+    proposal, slope, curvature = jax.tree.map(lambda each: each[-1], passes)
+    return _Guide(
+        proposal._replace(covariance=_WIDER_STEPS * proposal.covariance),
+        slope - _FLATTENING * jax.vmap(times)(curvature, path),
+        (1 - _FLATTENING) * curvature,
+    )
+
+
+def _averaged_tangent(gauge: Gauge, period: Period, mean: Array, covariance: Array) -> Tangent:
+    """Over sigma points, with errors widened by what it misses there. A tangent at the mode alone
+    is too sure of a state beside a kink, and its weights have heavy tails."""
+    steps = (_WIDER_POINTS * len(mean)) ** 0.5 * cholesky(covariance).T
+    steps = jnp.vstack([steps, -steps])
+    values, slopes = jax.vmap(lambda step: gauge.read(period.setting, mean + step))(steps)
+    middle, slope = values.mean(axis=0), slopes.mean(axis=0)
+    missed = jnp.mean((values - middle - times(steps, slope.T)) ** 2, axis=0)
+    widened = period._replace(weights=period.weights / jnp.sqrt(1 + missed * period.weights**2))
+    return smooth_kalman.tangent_of(widened, mean, middle, slope)
 
 
 def _run(

@@ -39,7 +39,7 @@ _FIGURES = {
         "term_premia": ("Term premia", "A yield less the expected average of the short rate."),
         "lift_off_horizon": (
             "The lift-off horizon",
-            "The risk-neutral median wait until the shadow rate stays positive, and above the bound, "
+            "The risk-neutral median wait until the shadow rate stays above zero and the bound "
             "for six months.",
         ),
     },

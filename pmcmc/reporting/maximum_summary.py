@@ -26,8 +26,9 @@ def problems(trace: Trace) -> list[str]:
         )
     if record.climbed.is_barely_stationary:
         found.append(
-            "NO STANDARD ERRORS: the likelihood is highest at the edge of stationarity, so long-run "
-            "means and term premia are poorly determined. Leave --method out, for the posterior."
+            "NO STANDARD ERRORS: the likelihood is highest at the edge of stationarity, so "
+            "long-run means and term premia are poorly determined. Leave --method out, for the "
+            "posterior."
         )
     elif table(trace)["standard_error"].isna().all():
         found.append(
@@ -51,7 +52,7 @@ def estimates(trace: Trace) -> list[Block]:
     blocks: list[Block] = [_grid("Table 1: maximum-likelihood estimates", table(trace)), words]
     if climbed.at_edge:
         blocks.append(
-            f"At an end of the prior's range, and so with no standard error: {', '.join(climbed.at_edge)}."
+            f"At an end of its range, so with no standard error: {', '.join(climbed.at_edge)}."
         )
     return blocks + (_of_a_curve(trace) if record.is_curve else [])
 

@@ -55,7 +55,7 @@ class Hill:
         self._space, self._program, self._data, self.weights = space, program, data, weights
         levels = np.array([0.16, 0.5, 0.84])
         ends = space.unconstrain({name: x.quantile(levels) for name, x in space.priors.items()})
-        low, self._middle, high = np.asarray(ends)
+        low, self.middle, high = np.asarray(ends)
         self.prior_spread = (high - low) / 2
 
     def at(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -71,7 +71,7 @@ class Hill:
         found: list[tuple[float, np.ndarray]] = []
         for turn in range(_MOST_TRIES + 20 * count):
             reach = rng.uniform(0.2, 1) * self.prior_spread * (turn > 0)
-            point = self._middle + reach * rng.standard_normal(len(reach))
+            point = self.middle + reach * rng.standard_normal(len(reach))
             if (height := self.at(point)[0]) > -np.inf:
                 found.append((height, point))
             if len(found) == _CANDIDATES_A_START * count:
@@ -79,7 +79,7 @@ class Hill:
         if not found:
             raise InputError(
                 "The likelihood or its gradient is not finite at any point "
-                "about the priors' medians. Check the priors, the fixed values and the data's units."
+                "about the priors' medians. Check the priors, fixed values and the data's units."
             )
         return [point for _, point in sorted(found, key=lambda each: -each[0])[:count]]
 

@@ -1,8 +1,8 @@
 """Particle-marginal Metropolis-Hastings with Hamiltonian proposals, for dozens of parameters.
 
 A trajectory follows the gradient of a Kalman filter's approximate posterior. Leapfrog steps are
-reversible and keep volume whatever force drives them, so testing the end against a particle filter's
-estimate leaves the exact posterior as the chain's target.
+reversible and keep volume whatever force drives them, so testing the end against a particle
+filter's estimate leaves the exact posterior as the chain's target.
 """
 
 from collections.abc import Callable
@@ -104,7 +104,7 @@ def _trajectory(
             return point, -np.inf
         momentum = momentum + push / (2 if leap in (0, leaps) else 1)
         point = point + size * root @ momentum * (leap < leaps)
-    return point, (first @ first - momentum @ momentum) / 2
+    return point, float(first @ first - momentum @ momentum) / 2
 
 
 class Hamiltonian:

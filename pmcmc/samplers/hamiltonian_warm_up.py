@@ -1,7 +1,7 @@
-"""Warm-up for Hamiltonian proposals: climb to the modes, learn each one's shape from the approximate
-posterior, and then measure how the exact one differs."""
+"""Warm-up for Hamiltonian proposals: climb to the modes, learn each one's shape from the
+approximate posterior, and then measure how the exact one differs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from blackjax.mcmc.random_walk import RWState
@@ -71,7 +71,7 @@ def _search(
         lambda: hill.starts(settings.starts, first),
         lambda: density(hill.prior_spread, second),
     ]
-    starts = workers.map(lambda task: task(), tasks)[0]
+    starts: Any = workers.map(lambda task: task(), tasks)[0]
     workers.progress.begin("Searching for modes", len(starts))
 
     def climb(start: np.ndarray) -> Summit:
@@ -122,7 +122,7 @@ def _explored(
             workers.advance(1)
         return state, np.array(points), np.mean(sizes[count // 2 :])
 
-    seen = []
+    seen: list[np.ndarray] = []
     for share in _WINDOWS:
         jobs = zip(states, rng.spawn(2), [int(np.ceil(share * steps))] * 2, strict=True)
         states, paths, sizes = zip(*workers.map(wander, jobs), strict=True)  # type: ignore[assignment]
@@ -180,7 +180,7 @@ def _corrected(
     if not len(points):
         raise InputError(
             "The exact likelihood is zero wherever the approximate one is high: the data call for "
-            "factors that are not stationary. Use a longer sample, or priors with more mean reversion."
+            "factors that are not stationary. Use a longer sample, or tighter priors."
         )
     gaps = exact - [hill.at(point)[0] for point in points]
     standard = np.linalg.solve(basin.roots[0], (points - points.mean(axis=0)).T).T

@@ -17,8 +17,8 @@ from pmcmc.studies.study import Blueprint, Study
 class KalmanFit(NamedTuple):
     """By month. `misses` are the data less the fitted rates, and `errors` their supposed size."""
 
-    mean: np.ndarray
-    covariance: np.ndarray
+    mean: Any
+    covariance: Any
     misses: np.ndarray
     errors: np.ndarray
     bound: np.ndarray
@@ -37,13 +37,13 @@ def kalman_fit(
 def _fit(values: dict[str, Any], data: Any, blueprint: Blueprint, iterations: int) -> Any:
     model, table = blueprint.build(values, data)
     found, gauge = smooth_kalman.run(model, table, iterations), model.gauge()
-    misses = table - jax.vmap(gauge.read)(gauge.settings, found.mean)[0]
+    misses = smooth_kalman.misses(model, table, found)
     bound, more = model.bound(model.policy, found.mean), model.log_covariate_density()
     return KalmanFit(*found[:2], misses, gauge.errors, bound, more)  # type: ignore[arg-type, call-arg]
 
 
 def months_at_bound(study: Study, shadow: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    """Those with a deposit rate of zero or less, as in Wu and Xia; or else a shadow rate below it."""
+    """Those with a deposit rate of at most zero, as in Wu and Xia; else a shadow rate below it."""
     if lower_bounds.DEPOSIT in study.data:
         return (study.data[lower_bounds.DEPOSIT] <= 0).to_numpy()
     return (shadow < bound) & bool(study.curve and study.curve.form.kind != "none")

@@ -76,7 +76,7 @@ def load(
         "title": (lineage[-1][1].title if lineage else None) or name,
         "published": latest("published"),
     }
-    form = {"lower_bound": lower_bound, "factors": factors}
+    form: dict[str, Any] = {"lower_bound": lower_bound, "factors": factors}
     form = {key: latest(key) if value is None else value for key, value in form.items()}
     if latest("model") in FAMILIES:
         if latest("needs_data") and not sources:

@@ -24,7 +24,7 @@ SAME_HEIGHT, _MET, _HOPELESS = 0.05, 1e-3, 30
 _MOST_SQUARED_MISS = 1.5
 # The weight that steers a climb, and whether it may pass beyond stationarity.
 _STAGES = ((1.0, True), (1.0, False), (0.05, False), (0.0, False))
-_BARELY = 1e-4
+_BARELY, _FAR, _FLAT = 1e-4, 2.5, 0.02
 _RETREATS = (0, *0.5 ** np.arange(8, -1, -1))
 
 
@@ -96,7 +96,8 @@ class Problem:
                 "--method out, for the posterior."
             ) from error
         if near:
-            given = np.asarray(self.space.unconstrain(self.parameters(found[0]) | near))  # type: ignore[arg-type]
+            merged: Any = self.parameters(found[0]) | near
+            given = np.asarray(self.space.unconstrain(merged))
             found.append(
                 _first_sound(hill, np.where(np.isfinite(given), given, found[0]), found[0])
             )
@@ -117,20 +118,28 @@ class Problem:
             return free.climb(nearly.climb(summit.point, rounds=2).point)
 
         near = sorted(workers.map(approach, starts), key=lambda each: -each.height)
-        # Climbs that have met need be finished only once.
-        near = [x for x in near if self._is_genuine(x)] or near
+        near = self._genuine(near)
         near = [x for x in near if x.height > near[0].height - _HOPELESS]
+        # Climbs that have met need be finished only once.
         leaders = [next(x for x in near if x.height < y.height + _MET) for y in near]
         distinct = {x.height: x for x in leaders}
         finished = dict(zip(distinct, workers.map(finish, distinct.values()), strict=True))
-        ends = [finished[x.height] for x in leaders]
-        return sorted([x for x in ends if self._is_genuine(x)] or ends, key=lambda x: -x.height)
+        return sorted(self._genuine([finished[x.height] for x in leaders]), key=lambda x: -x.height)
+
+    def _genuine(self, summits: list[Summit]) -> list[Summit]:
+        if found := list(filter(self._is_genuine, summits)):
+            return found
+        raise InputError(
+            "Every maximum found is an artefact of the Kalman filter, whose fit misses by far "
+            "more than its measurement errors. The rates may lie well below the bound: lower it, "
+            "or try --filter iterated or more --starts."
+        )
 
     def _is_genuine(self, summit: Summit) -> bool:
-        """An extended filter can gain by promising, through huge shocks, a fit to rates below the
-        bound that the model cannot deliver. Its misses then far exceed its measurement errors."""
         if not self.study.curve:
             return True
+        if any(name.startswith(("omega", "error_")) for name in self.study.fixed):
+            return True  # Errors that the user fixed may just be too small.
         fit = kalman_fit(
             self.study, self.study.values | self.parameters(summit.point), self._choice
         )
@@ -150,7 +159,8 @@ class Problem:
         # At an end of its range, a parameter has run so far on the unconstrained scale that even a
         # large step there changes nothing.
         is_bounded = np.array([np.isfinite(x.support).any() for x in self.study.priors.values()])
-        at_edge = is_bounded & (np.abs(np.diag(hessian)) < 0.02)
+        is_far = np.abs(summit.point - hill.middle) > _FAR * hill.prior_spread
+        at_edge = is_bounded & is_far & (np.abs(np.diag(hessian)) < _FLAT)
         free, covariance = np.ix_(~at_edge, ~at_edge), np.full_like(hessian, np.nan)
         is_barely = bool(self.study.curve) and _largest_root(self.study, estimate) > 1 - _BARELY
         if not is_barely and np.isfinite(hessian).all() and _is_positive_definite(hessian[free]):

@@ -2,7 +2,8 @@
 
 Each takes a run, a study or, to share the filtering and choose the dates, `analyse(...)` of one.
 Rates are in percent a year, and maturities in months. A frame's last level of columns has the
-`estimate`, and for a posterior the `lower` and `upper` ends of its band. `pmcmc.plots.lines` draws it.
+`estimate`, and for a posterior the `lower` and `upper` ends of its band.
+`pmcmc.plots.lines` draws it.
 """
 
 from pmcmc.term_structure.estimates import (

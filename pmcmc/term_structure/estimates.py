@@ -32,7 +32,8 @@ def papers_parameters(source: Source) -> pd.DataFrame:
     history = history_of(source)
     study, origin, names = history.study, history.source, list(history.study.priors)
     options = {"is_jordan": True} if study.fixed.get("rho_q_gap") == 0 else {}
-    point, labels = np.array([history.sets[0][name] for name in names]), []
+    point = np.array([history.sets[0][name] for name in names])
+    labels: list[str] = []
 
     def restated(row: Any) -> Any:
         values = history.sets[0] | dict(zip(names, row, strict=True))
@@ -60,7 +61,7 @@ def papers_parameters(source: Source) -> pd.DataFrame:
 @in_float64
 def likelihood_gap(source: Source) -> pd.DataFrame:
     """Each Kalman filter's log-likelihood less the exact one: its `mean` and `sd` over posterior
-    draws, and the particle filter's `noise` in each. An approximate posterior is wrong by the `sd`."""
+    draws, and the particle filter's `noise` in each. The `sd` is what distorts a posterior."""
     history = history_of(source)
     study, data = history.study, history.study.data.to_numpy()
     repeats = 2 if history.is_posterior else _REPEATS_AT_ONE_POINT
@@ -86,7 +87,7 @@ def bound_comparison(source: Source) -> pd.DataFrame:
     """A column for each bound that maximum likelihood fitted, best first (Wu and Xia's Table 5 and
     Kortela's Table 2). Errors are in basis points, and months at the bound are the run's own."""
     found = group(_maximum(source), BOUNDS).drop_vars("shadow_rate")
-    rows = {}
+    rows: dict[Any, pd.Series] = {}
     for name, values in found.items():
         each = values.to_pandas()
         rows |= {f"{name} {x}": each[x] for x in each} if "series" in values.dims else {name: each}

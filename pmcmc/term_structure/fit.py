@@ -49,7 +49,7 @@ def fitted_curve(source: Source, period: str | None = None) -> pd.DataFrame:
 @in_float64
 def fit_errors(source: Source) -> pd.DataFrame:
     """Root mean square and mean absolute errors in basis points. A month is at the bound if the
-    deposit rate is zero or less, or in a model without one, if the shadow rate is below the bound."""
+    deposit rate is zero or less, or without one, if the shadow rate is below the bound."""
     history = history_of(source)
     misses = history.study.data[history.study.observed] - np.median(_fitted(history), axis=0)
     shadow, bound = np.median(_shadow_and_bound(history), axis=0).T

@@ -108,8 +108,8 @@ def analyse(
 ) -> History:
     """The setting for the other functions, which filters once, when it is first asked to.
 
-    Over `draws` from a posterior, states come from the exact filter, with bands. At a study's values
-    or a maximum-likelihood estimate they are the paper's own, unless they are to be `smoothed`.
+    Over `draws` from a posterior, states come from the exact filter, with bands. At a study's
+    values or a maximum-likelihood estimate they are the paper's own, unless `smoothed`.
     """
     if not revisiting.is_curve(source):
         raise InputError(

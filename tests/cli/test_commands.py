@@ -108,4 +108,4 @@ def test_bad_input_gets_one_message_and_a_failing_exit_code(
 
 
 def test_every_public_name_loads():
-    assert all(callable(getattr(pmcmc, name)) for name in pmcmc.__all__)
+    assert all(getattr(pmcmc, name).__name__.endswith(name) for name in pmcmc.__all__)

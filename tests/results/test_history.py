@@ -28,7 +28,9 @@ def analysis():
 @pytest.fixture(scope="module")
 def gaussian():
     """An analysis whose bound never binds, and the Kalman filter's exact (xc, xpi)."""
-    found = pmcmc.analyse(pmcmc.load("branger", values=GAUSSIAN | {"bound": -50.0}), **SMALL)
+    # Of the model's own data: the tolerances take its particles to be typical of the filter's law.
+    study = pmcmc.load("branger", values=GAUSSIAN | {"bound": -50.0})
+    found = pmcmc.analyse(study, data=pmcmc.simulate(study, 120), units="percent", **SMALL)
     v, economy = found.values, PlainEconomy(GAUSSIAN)
     constant, on_x, on_nu = in_float64(curves_for)(v, 120).shadow_at(
         (3, 6, 12, 24, 36, 60, 84, 120)

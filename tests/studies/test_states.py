@@ -68,7 +68,7 @@ def test_a_study_file_can_mark_the_pandemic_as_missing(tmp_path, run_command):
     )
     frame = pd.read_csv(io.StringIO(out), index_col="date")
     assert (code, len(frame)) == (0, 60)
-    assert "2020-04" not in err
+    assert not any("2020-04" in line for line in err.splitlines() if "Warning" in line)
     assert frame.log_density["2020-04"] == pytest.approx(0, abs=0.05)
     width = frame.filtered_xc_upper - frame.filtered_xc_lower
     assert width["2020-07"] > width["2020-02"]

@@ -9,7 +9,7 @@ STEP = 0.1
 LEVELS = -STEP * np.arange(11)
 
 
-def regime_of(level: ArrayLike, direction: ArrayLike) -> Array:
+def regime_of(level: Array, direction: ArrayLike) -> Array:
     """Its row in the transition matrix: the levels while going up, and then while going down."""
     return (jnp.round(-level / STEP) + len(LEVELS) * (jnp.asarray(direction) < 0)).astype(int)
 
@@ -37,7 +37,7 @@ def chances_ahead(p: ArrayLike, pi: ArrayLike, months: tuple[int, ...]) -> Array
     return jnp.stack([found[order.index(n)] for n in months], axis=1)
 
 
-def log_path_density(p: ArrayLike, pi: ArrayLike, level: Array, direction: Array) -> Array:
+def log_path_density(p: Array, pi: Array, level: Array, direction: Array) -> Array:
     """The paper's L1, by month. As there, the first cut counts as a step, although the chain
     cannot leave zero."""
     turned, moved = jnp.diff(direction) != 0, jnp.abs(jnp.diff(level)) > STEP / 2

@@ -52,7 +52,7 @@ def median_wait(
     longest: int,
     paths: int,
 ) -> Array:
-    """From each month's state. All months share one set of risk-neutral shocks, in opposite pairs."""
+    """From each month's state. All share one set of risk-neutral shocks, in opposite pairs."""
     step, count = model.dynamics(is_risk_neutral=True), longest + stay - 1
     laws = ahead(step, count)
     shocks = (

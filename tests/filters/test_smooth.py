@@ -1,0 +1,87 @@
+"""The shadow-rate models' filters against a textbook Kalman filter and the bootstrap filter."""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+import shadow_rate_cases as cases
+from scipy import stats
+from scipy.special import logsumexp
+
+import pmcmc
+from pmcmc.filters import smooth_kalman
+from pmcmc.studies import likelihood
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+
+@pytest.fixture(scope="module")
+def study():
+    """A year at and near a sinking bound, with gaps, and errors wide enough for a blind filter."""
+    made = cases.kortela_study(cases.TWO_FACTORS | {"error_yields": 0.25}, months=12)
+    data = made.data.copy()
+    data.iloc[:, :4] = np.linspace([0.3, 0.5, 1.2, 2.0], [-0.7, -0.5, -0.2, 0.9], 12)
+    data.iloc[4, :4] = data.iloc[7, 1] = np.nan
+    return dataclasses.replace(made, data=data)
+
+
+@pytest.mark.parametrize("iterations", [1, 12])
+def test_the_kalman_filters_equal_the_textbooks(study, iterations):
+    model, table = study.blueprint.build(study.values, study.data.to_numpy())
+    step, first = jax.device_get(jax.jit(lambda: (model.dynamics(), model.long_run()))())
+    gauge = model.gauge()
+    read = jax.jit(lambda t, x: gauge.read(jax.tree.map(lambda a: a[t], gauge.settings), x)[0])
+    mean, covariance, exact = first.offset, first.covariance, []
+    for t, row in enumerate(table):
+        seen, point = ~np.isnan(row), mean
+        for _ in range(iterations):
+            nudged = [read(t, point + h) - read(t, point - h) for h in 1e-6 * np.eye(2)]
+            slopes = np.transpose(nudged)[seen] / 2e-6
+            surprise = (row - read(t, point))[seen] - slopes @ (mean - point)
+            spread = slopes @ covariance @ slopes.T + 0.25**2 * np.eye(seen.sum())
+            gain = covariance @ slopes.T @ np.linalg.inv(spread)
+            point = np.asarray(mean + gain @ surprise)
+        exact.append(stats.multivariate_normal.logpdf(surprise, cov=spread) if seen.any() else 0)
+        mean = step.offset + step.matrix @ point
+        covariance = step.matrix @ (covariance - gain @ spread @ gain.T) @ step.matrix.T
+        covariance += step.covariance
+    found = jax.jit(lambda: smooth_kalman.run(model, table, iterations).log_predictive)()
+    np.testing.assert_allclose(found, exact, atol=1e-6 if iterations == 1 else 1e-3)
+
+
+def test_the_inverse_and_its_derivative_equal_numpys():
+    root, change = np.random.default_rng(0).normal(size=(2, 4, 4))
+    matrix, change = root @ root.T, change + change.T
+    found, slopes = jax.jit(lambda: jax.jvp(smooth_kalman.inverse, (matrix,), (change,)))()
+    for plain, value, slope in zip(
+        (np.linalg.inv, lambda x: np.linalg.slogdet(x)[1]), found, slopes, strict=True
+    ):
+        np.testing.assert_allclose(value, plain(matrix), rtol=1e-9)
+        nudged = (plain(matrix + 1e-7 * change) - plain(matrix - 1e-7 * change)) / 2e-7
+        np.testing.assert_allclose(slope, nudged, rtol=1e-4)
+
+
+def test_the_particle_filter_is_unbiased_where_the_extended_filter_is_not(study):
+    def log_mean(filter, particles, repeats):
+        estimate = likelihood.estimator(study, likelihood.choose(study, filter))
+        keys, data = jax.random.split(jax.random.key(0), repeats), study.data.to_numpy()
+        values = np.asarray(jax.lax.map(lambda k: estimate(k, {}, data, particles)[0], keys))
+        ratios = np.exp(values - (middle := logsumexp(values) - np.log(repeats)))
+        return middle, ratios.std() / repeats**0.5
+
+    (blind, its_error), (found, error) = (
+        log_mean("bootstrap", 20_000, 40),
+        log_mean("linearised", 8, 4000),
+    )
+    tolerance = 4 * np.hypot(error, its_error)
+    assert found == pytest.approx(blind, abs=tolerance)
+    assert abs(pmcmc.loglik(study, filter="extended", repeats=1)["mean"] - blind) > tolerance
+
+
+@cases.needs_outside_data
+def test_table_3_has_the_likelihood_that_an_independent_filter_gives_it():
+    study = pmcmc.load("wu-xia-euro", data=cases.OUTSIDE / "euro-forwards.csv")
+    model, table = study.blueprint.build(study.values, study.data.to_numpy())
+    each = jax.jit(lambda: smooth_kalman.run(model, table, 1).log_predictive)()
+    assert each[1:].sum() == pytest.approx(691.81, abs=0.01)
