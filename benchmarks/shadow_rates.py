@@ -16,10 +16,8 @@ import pmcmc
 
 def main() -> None:
     folder, missed = Path(sys.argv[1]), False
-    studies = {"wu-xia": [], "kortela": []}
-    if len(sys.argv) > 2:
-        studies["wu-xia-euro"] = ["--data", sys.argv[2]]
-    for name, data in studies.items():
+    euro = {"wu-xia-euro": ["--data", sys.argv[2]]} if len(sys.argv) > 2 else {}
+    for name, data in (euro | {"wu-xia": [], "kortela": []}).items():
         climbing = run_pmcmc("fit", name, *data, "--method", "mle", "--out", folder / f"{name}-mle")
         sampling = run_pmcmc("fit", name, *data, "--out", folder / name)
         table = pmcmc.table(pmcmc.open_run(folder / name))

@@ -18,6 +18,7 @@ from pmcmc.names import Filter
 from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
 from pmcmc.reporting.verdict import problems
+from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.workers import Workers
 from pmcmc.state_space.model import Model
 from pmcmc.studies import maximising, planning, recursive_bound, run_folder
@@ -59,6 +60,7 @@ def mle(
     with contextlib.ExitStack() as stack:
         if out is not None:
             stack.enter_context(run_folder.held(Path(out), overwrite))
+        stack.enter_context(in_threads())
         rivals = _rivals(study, compare)
         display = stack.enter_context(showing_progress(progress))
         workers = Workers(display, None if study.is_thread_safe else 1)

@@ -19,7 +19,7 @@ RHO_Q, DELTA = np.array([0.9985, 0.9666, 0.9249]), 23.384
 SIGMA = np.array([[0.7987, 0, 0], [-0.4183, 1.4792, 0], [-0.1042, -1.5064, 0.3401]])
 P, PI, RHO_SP, SIGMA_SP = 0.9629, 0.9697, 0.9996, 0.0499
 TWO_FACTORS = {
-    "phi": 0.45, "mu_1": 0.6, "mu_2": -0.8, "kappa_11": 0.3, "kappa_12": 0.0, "kappa_21": -0.1,
+    "phi": 0.45, "mu_1": 0.6, "mu_2": -1.2, "kappa_11": 0.3, "kappa_12": 0.0, "kappa_21": -0.1,
     "kappa_22": 0.3, "sigma_11": 0.7, "sigma_21": -0.5, "sigma_22": 0.8, "error_yields": 0.05,
 }  # fmt: skip
 THREE_FACTORS = TWO_FACTORS | {

@@ -27,6 +27,7 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     require_count("draws", draws, 100, 10_000_000)
     require_count("seed", seed, 0)
     record, study, rng = record_of(trace), study_of(trace), np.random.default_rng(seed)
+    posterior, modes = group(trace, "posterior"), group(trace, "sample_stats")["mode"].to_numpy()
     if found := problems(trace):
         warn(f"{record.name}: {found[0]}", ConvergenceWarning)
     # The correlated and Gibbs samplers run on fewer particles than independent estimates need.
@@ -35,7 +36,6 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     particles = max(record.particles * (4 if is_frugal else 1), FEWEST_PARTICLES)
     target = likelihood.target(study, choice)
     workers = Workers(Silent(), None if study.is_thread_safe else 1)
-    posterior, modes = group(trace, "posterior"), group(trace, "sample_stats")["mode"].to_numpy()
     stride = -(-modes.size // _MOST_POINTS)
     kept = {name: posterior[name].to_numpy().ravel()[::stride] for name in study.priors}
     points = np.asarray(target.space.unconstrain(kept))

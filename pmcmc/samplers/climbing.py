@@ -1,6 +1,8 @@
 """Climbing a smooth log density by its gradient, and measuring the summit's curvature."""
 
-from collections.abc import Callable
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -34,6 +36,14 @@ class Curvature(NamedTuple):
 
     hessian: np.ndarray
     scores: np.ndarray
+
+
+@contextlib.contextmanager
+def in_threads() -> Iterator[None]:
+    """Around climbs side by side. SciPy silences its line searches in a way that threads undo."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(line search|Rounding errors)", RuntimeWarning)
+        yield
 
 
 def compiled(space: ParameterSpace, terms: Terms) -> Callable[..., Any]:

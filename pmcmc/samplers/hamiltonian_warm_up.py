@@ -10,7 +10,7 @@ from scipy.special import softmax
 from pmcmc.errors import InputError
 from pmcmc.samplers import arrays, hamiltonian
 from pmcmc.samplers.arrays import Arrays
-from pmcmc.samplers.climbing import Hill, Summit
+from pmcmc.samplers.climbing import Hill, Summit, in_threads
 from pmcmc.samplers.hamiltonian import Basins
 from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.store import Store, kept
@@ -61,6 +61,7 @@ def _warm_up(target: Target, settings: Settings, workers: Workers, store: Store)
     return Warm(whole, found["climbs"][order], particles, noise)
 
 
+@in_threads()
 def _search(
     target: Target, hill: Hill, settings: Settings, workers: Workers, rng: np.random.Generator
 ) -> Arrays:

@@ -33,6 +33,9 @@ from pmcmc.studies.study import Blueprint, Study
 
 MOST_PARTICLES = 1_000_000
 _ROUGH_PARTICLES, _ROUGH_ITERATIONS = 4, 3
+# Low rates may then be the spread's doing or the shadow rate's. The reading that the proposal does
+# not follow shows in rare, huge estimates, which hold a chain and which the noise does not reveal.
+_WITH_A_SPREAD = 512
 _TRIAL_DRAWS, _ENOUGH_ALIVE = 200, 5
 # Of (key, parameters, data, particles); the other parameters keep the study's values.
 Estimator = Callable[[Array, Mapping[str, Any], Any, int], Estimate]
@@ -130,6 +133,8 @@ def _is_possible(blueprint: Blueprint, values: Mapping[str, float], data: Array)
 def _fewest_particles(study: Study, choice: Choice) -> int:
     """Enough that the search can start: with counts, most particles may have no weight at all."""
     particles = FEWEST_PARTICLES * choice.has_particles
+    if particles and study.has_spread:
+        return _WITH_A_SPREAD
     if not study.own or choice.name not in get_args(Kind):
         return particles
     rng, estimate = np.random.default_rng(0), estimator(study, choice)

@@ -189,5 +189,5 @@ def _largest_root(study: Study, estimate: dict[str, float]) -> float:
 
 
 def _is_positive_definite(matrix: np.ndarray) -> bool:
-    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-300
+    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-100
     return bool((np.linalg.eigvalsh(matrix / np.outer(scale, scale)) > 1e-9).all())

@@ -19,7 +19,7 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
-_HAMILTONIAN = Settings(draws=1500, tune=300, starts=16)
+_HAMILTONIAN = Settings(draws=1200, tune=300, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
 _POPULATION, _LEAST_POPULATION = 1000, 50
 _MOST_IN_ALL_CHAINS = 4_000_000
@@ -81,7 +81,8 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
 
 def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
     if sampler == "hamiltonian":
-        return _HAMILTONIAN_PREVIEW if is_preview else _HAMILTONIAN
+        usual = dataclasses.replace(_HAMILTONIAN, draws=2500) if study.has_spread else _HAMILTONIAN
+        return _HAMILTONIAN_PREVIEW if is_preview else usual
     if is_preview:
         return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
     settings = Settings(draws=_POPULATION) if sampler == "smc" else Settings()

@@ -8,6 +8,7 @@ from pmcmc.data.notes import note
 from pmcmc.data.settings import DataSection
 from pmcmc.errors import InputError
 from pmcmc.progress import showing_progress
+from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.workers import Workers
 from pmcmc.studies import curve_study, lower_bounds, maximising
 from pmcmc.studies.study import Study
@@ -37,7 +38,7 @@ def _estimates(constant: Study, rows: np.ndarray) -> list[float]:
     """Each climb starts from the last month's summit, so that no month's bound uses later data.
     The priors stay in: they keep a bound that the data barely see from running away."""
     problem, found = maximising.Problem(constant, maximising.kalman_choice(constant, None)), []
-    with showing_progress() as display:
+    with showing_progress() as display, in_threads():
         display.begin("Estimating the bound month by month", len(rows))
         first = problem.hill(1, True, rows[0] + 1)
         starts = first.starts(_STARTS, np.random.default_rng(0))

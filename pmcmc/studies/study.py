@@ -79,6 +79,10 @@ class Study:
         return {name: value for name, value in self.values.items() if name not in self.priors}
 
     @property
+    def has_spread(self) -> bool:
+        return self.curve is not None and self.curve.form.kind == "spread"
+
+    @property
     def is_bounded(self) -> bool:
         return not self.own and "bound" in self.values
 

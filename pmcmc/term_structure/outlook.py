@@ -17,6 +17,7 @@ from pmcmc.economics.shadow_rate.model import ShadowRateModel
 from pmcmc.errors import InputError, require_count
 from pmcmc.precision import in_float64
 from pmcmc.progress import showing_progress
+from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.workers import Workers
 from pmcmc.studies import maximising
 from pmcmc.studies.files import as_number
@@ -80,7 +81,7 @@ def out_of_sample(
         )
     early = dataclasses.replace(study, data=study.data.iloc[:known])
     problem = maximising.Problem(early, maximising.kalman_choice(early, None))
-    with showing_progress(history.progress) as display:
+    with showing_progress(history.progress) as display, in_threads():
         display.begin(f"Estimating up to {until}", starts)
         summit = problem.summits(problem.starts(starts, history.seed), Workers(display))[0]
     values = study.values | problem.parameters(summit.point)
