@@ -154,7 +154,7 @@ def _run(
         normals = ndtri(lattice_points(lattice, jnp.arange(particles)[:, None]))
         moved = guide.proposal.offset + states @ guide.proposal.matrix.T + normals @ root.T
         shocks = moved - step.offset - states @ step.matrix.T
-        means = jax.vmap(lambda state: gauge.read(period.setting, state)[0])(moved)
+        means = gauge.means(period.setting, moved)
         squares = jnp.sum(shocks @ precision * shocks - normals**2, axis=1)
         squares += jnp.sum((period.weights * (period.values - means)) ** 2, axis=1)
         promise = jnp.sum((guide.slope - moved @ guide.curvature / 2) * moved, axis=1)

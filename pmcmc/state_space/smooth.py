@@ -30,10 +30,12 @@ class Autoregression(NamedTuple):
 
 
 class Gauge(NamedTuple):
-    """`read(setting, state)` gives the series' means and their Jacobian. `settings` has whatever
-    it needs of the covariates, by period. `errors` are standard deviations."""
+    """`read(setting, state)` gives the series' means and their Jacobian, and `means` the first
+    for many states. `settings` has what they need of the covariates, by period. `errors` are
+    standard deviations."""
 
     read: Callable[[Any, Array], tuple[Array, Array]]
+    means: Callable[[Any, Array], Array]
     settings: Any
     errors: Array
 

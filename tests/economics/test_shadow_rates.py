@@ -22,9 +22,12 @@ DEEP = np.array([1.0, -3.5, -1.0, -0.2])
 def last_months_rates(model, state):
     def read(state):
         gauge = model.gauge()
-        return gauge.read(jax.tree.map(lambda x: x[-1], gauge.settings), state)[0]
+        setting = jax.tree.map(lambda x: x[-1], gauge.settings)
+        return gauge.read(setting, state)[0], gauge.means(setting, state[None])[0]
 
-    return np.asarray(jax.jit(read)(state))
+    one, of_many = jax.device_get(jax.jit(read)(state))
+    np.testing.assert_allclose(one, of_many, atol=1e-9)
+    return one
 
 
 def yields_at(model, months, state, level, direction=0.0, has_spread=0.0):

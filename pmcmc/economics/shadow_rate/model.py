@@ -129,7 +129,9 @@ class ShadowRateModel(SmoothModel):
     def gauge(self) -> Gauge:
         months, weights = self.observed_rule()
         curve = self.curve(months, weights)
-        return Gauge(curve.read, self.floors(curve, months, self.policy), self.errors())
+        return Gauge(
+            curve.read, curve.means, self.floors(curve, months, self.policy), self.errors()
+        )
 
     def curve(self, months: np.ndarray, weights: np.ndarray | None) -> Curve:
         intercept, loadings, variance = self.forward_terms(months)
