@@ -20,8 +20,16 @@ def us(yields: str, published: str) -> bool:
     theirs = pd.read_excel(published, header=None, engine="calamine").dropna(subset=[0, 1])
     months = pd.to_datetime(theirs[0].astype(int).astype(str), format="%Y%m").dt.to_period("M")
     rates = {"published": theirs[1].set_axis(months).astype(float)}
-    for name, data in (("Liu-Wu", yields), ("shipped", None)):
-        run = pmcmc.mle(pmcmc.load("wu-xia", data=data, start="1990-01"))
+    cases = {
+        "Liu-Wu": {"data": yields, "start": "1990-01"},
+        "to 2015": {"data": yields, "start": "1990-01", "end": "2015-12"},
+        "all years": {"data": yields},
+        "exact forwards": {"data": yields, "start": "1990-01", "forwards": "exact"},
+        "shipped": {},
+    }
+    for name, settings in cases.items():
+        run = pmcmc.mle(pmcmc.load("wu-xia", **settings))
+        print(name, pmcmc.table(run).estimate[["rho_q_level", "rho_q_slope", "omega"]].to_dict())
         rates[name] = term_structure.shadow_rate(run)["shadow_rate"]["estimate"]
     frame = pd.DataFrame(rates).loc["2009":"2015"]
     found = {"correlation": frame.corr()["published"], "mean": frame.loc["2009-07":].mean()}

@@ -17,9 +17,8 @@ def main() -> None:
     calmer = {"rho_11": 0.92, "mu_1": 0.1, "mu_2": -0.04, "rho_22": 0.96, "rho_sp": 0.98}
     paper = pmcmc.load("wu-xia-euro", data=dates, units="percent", values=calmer)
     data = pmcmc.simulate(paper, len(months), states=True)
-    print(
-        f"At the bound in {(data.level + data.slope < data.deposit_rate.clip(upper=0)).mean():.0%} of months."
-    )
+    is_bound = data.level + data.slope < data.deposit_rate.clip(upper=0)
+    print(f"At the bound in {is_bound.mean():.0%} of months.")
     study = pmcmc.load("wu-xia-euro", data=data[paper.observed], units="percent")
     truth = pd.Series(paper.values).drop(["p", "pi"])
     table = pmcmc.table(pmcmc.mle(study, compare=[]))

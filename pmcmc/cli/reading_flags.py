@@ -15,6 +15,7 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "series": (list[str], 'Name a column outright, as "y10y=Bund,par,basis-points". May repeat.'),
     "yields": (names.YieldKind, "What yields are, where no source's code says. Default: zero."),
     "maturities": (names.MaturityUnit, "The unit of headers such as 2, 5, 10."),
+    "forwards": (names.Forwards, "From yields as they are, or from a curve fitted to them."),
     "monthly": (names.Monthly, "How daily data become monthly. Default: end."),
     "quarterly": (names.Quarterly, "Take quarterly data, and leave the other months missing."),
     "dates": (names.DateOrder, "For dates such as 01/02/1987, where none shows the order."),

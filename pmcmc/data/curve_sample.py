@@ -39,6 +39,9 @@ def read(
     for tables in files:
         months.require_dates(tables[0])
     stock = Inventory([table for tables in files for table in tables], settings)
+    if settings.forwards is None and _reaches_far(stock):
+        # Wu and Xia's forwards lie on Svensson's curve, and rough ones give another shadow rate.
+        stock.settings = settings.changed({"forwards": "smoothed"})
     place = ", ".join(map(name_of, sources)) or "the shipped sample"
     names = (
         _default(stock, kind)
@@ -64,6 +67,11 @@ def read(
         )
     # Forward rates that a month's few yields could not give leave it empty.
     return Sample(windows.window(rates, None, None), found)
+
+
+def _reaches_far(stock: Inventory) -> bool:
+    """A fitted curve's slope is loose near its end, so that must lie well beyond ten years."""
+    return max([*stock.of_kind("zero"), *stock.of_kind("par")], default=0) >= 2 * MATURITIES[-1]
 
 
 def _listed(columns: Sequence[str], kind: str, others: Sequence[str]) -> list[str]:

@@ -12,6 +12,8 @@ from pmcmc.data import svensson
 
 # Rounding to four decimals leaves misses like these.
 _USUAL_MISS, _WORST_MISS, _MOST_REFITTED = 5e-5, 5e-3, 40
+# Monthly maturities are thinned evenly, since the fit's time and memory grow with their number.
+_SHORTEST_SMOOTHED, _MOST_SMOOTHED = 3, 60
 # The terms at issue of the Treasury's bills.
 _DAYS = {1: 28, 2: 56, 3: 91, 4: 119, 6: 182, 12: 364}
 
@@ -81,6 +83,22 @@ def interpolated(zero: pd.DataFrame, months: Sequence[int]) -> tuple[pd.DataFram
         return pd.DataFrame(np.where(is_known, found, np.nan), columns=wanted)
 
     return _by_pattern(zero, months, curve), " or ".join(sorted(methods))
+
+
+def smoothed(zero: pd.DataFrame, months: Sequence[int]) -> pd.DataFrame:
+    """From Svensson's curve, fitted as Gürkaynak, Sack and Wright (2007) fit it: to every maturity
+    from three months on. A date with too few for that is interpolated."""
+
+    def curve(given: np.ndarray, rates: np.ndarray) -> pd.DataFrame:
+        used = np.flatnonzero(given >= _SHORTEST_SMOOTHED)
+        if len(used) <= len(svensson.PARAMETERS):
+            return interpolated(pd.DataFrame(rates, columns=given), months)[0]
+        used = used[np.unique(np.linspace(0, len(used) - 1, _MOST_SMOOTHED).round().astype(int))]
+        known = [n for n in months if n <= given[-1] + 1]
+        fit = svensson.zero_yields(svensson.fitted(given[used], rates[:, used]), known)
+        return fit.reindex(columns=list(months))
+
+    return _by_pattern(zero, months, curve)
 
 
 def _by_pattern(

@@ -102,7 +102,11 @@ def _around(stock: Inventory, ahead: dict[str, int]) -> pd.DataFrame:
     """Zero yields at each forward's two ends, from one curve, since their gap is magnified."""
     ends = sorted({months + step for months in ahead.values() for step in (0, 1)})
     given = sorted({n for kind in ("zero", "par", "discount") for n in stock.of_kind(kind)})
-    if all(("zero", months) in stock for months in ends):
+    can_smooth = len(given) > len(svensson.PARAMETERS) and ends[-2] <= given[-1]
+    if stock.settings.forwards == "smoothed" and can_smooth and not _has_svensson(stock):
+        found = curves.smoothed(pd.DataFrame(_zero_yields(stock, set(given))), ends)
+        how = "Svensson's curve fitted to the zero yields (or pass --forwards exact)"
+    elif all(("zero", months) in stock for months in ends):
         found, how = pd.DataFrame(_zero_yields(stock, set(ends))), "adjacent zero yields"
     elif _has_svensson(stock):
         found, how = pd.DataFrame(_from_svensson(stock, ends)), "Svensson's parameters"

@@ -76,6 +76,7 @@ class DataSection(Section):
     quarterly: Annotated[names.Quarterly | None, Spelt] = None
     yields: Annotated[names.YieldKind | None, Spelt] = None
     maturities: Annotated[names.MaturityUnit | None, Spelt] = None
+    forwards: Annotated[names.Forwards | None, Spelt] = None
 
     def changed(self, changes: Mapping[str, Any]) -> "DataSection":
         """None changes nothing, and named series add to those already named."""

@@ -110,6 +110,18 @@ def test_a_forward_rate_is_the_ratio_of_two_bonds_prices(read, text, error):
         )
 
 
+def test_smoothing_takes_the_noise_out_of_forwards_and_is_wu_and_xias_default():
+    true = pd.DataFrame({f"y{n}m": month_ends(zero(n / 12)) for n in range(1, 361)})
+    rough = true + np.random.default_rng(0).normal(0, 0.005, true.shape)
+    columns = [f"f{n}m" for n in (3, 6, 12, 24, 60, 84, 120)]
+    truth = pmcmc.read_data(true, columns=columns)
+    smoothed = pmcmc.read_data(rough, columns=columns, forwards="smoothed")
+    # Half a basis point in each yield is 85 in the ten-year forward.
+    assert (pmcmc.read_data(rough, columns=columns) - truth).f120m.std() > 0.5
+    assert (((smoothed - truth) ** 2).mean() ** 0.5 < 0.05).all()
+    np.testing.assert_allclose(pmcmc.load("wu-xia", data=rough).data[columns], smoothed)
+
+
 def test_levels_become_growth_per_head_beside_daily_yields(read):
     levels, rates = downloads.macro()
     monthly = pd.DataFrame(levels).to_timestamp()
