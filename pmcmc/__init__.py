@@ -57,11 +57,25 @@ _HOMES = {
     "report": "reporting.report",
     "export": "reporting.export",
 }
-_MODULES = ("plots", "results", "term_structure")
+_MODULES = (
+    "new_keynesian",
+    "option_densities",
+    "plots",
+    "results",
+    "term_structure",
+    "uncertain_bound",
+)
 __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
-    from pmcmc import plots, results, term_structure
+    from pmcmc import (
+        new_keynesian,
+        option_densities,
+        plots,
+        results,
+        term_structure,
+        uncertain_bound,
+    )
     from pmcmc.checks.calibration import calibrate
     from pmcmc.checks.evidence import bayes_factor, evidence
     from pmcmc.checks.noise import particles_needed

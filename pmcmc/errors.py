@@ -2,9 +2,10 @@
 
 import difflib
 import inspect
+import math
 import warnings
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -58,3 +59,13 @@ def require_known(names: Iterable[str], valid: Iterable[str], kind: str, place: 
         if name not in choices:
             prefix = f"{place}: there" if place else "There"
             raise InputError(f'{prefix} is no {kind} "{name}". {suggest(name, choices)}')
+
+
+def require_number(
+    name: str, value: object, *, above: float = -math.inf, least: float = -math.inf
+) -> None:
+    if isinstance(value, Real) and math.isfinite(value) and least <= float(value) > above:
+        return
+    limit = f" above {above:g}" * (above > -math.inf) + f", {least:g} or more" * (least > -math.inf)
+    shown = f"{float(value):g}" if isinstance(value, Real) else repr(value)
+    raise InputError(f"{name} is {shown}, but must be a finite number{limit}.")

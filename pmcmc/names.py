@@ -19,6 +19,7 @@ Method = Literal["posterior", "mle"]
 LowerBound = Literal[
     "none",
     "constant",
+    "uncertain",
     "cross-section",
     "running-minimum",
     "recursive",
@@ -27,6 +28,8 @@ LowerBound = Literal[
     "regimes",
     "regimes-and-spread",
 ]
+DensityFamily = Literal["mixture", "rectified"]
+Stripping = Literal["nelson-siegel", "spline"]
 ExportFormat = Literal["csv", "parquet", "netcdf", "xlsx"]
 FigureFormat = Literal["pdf", "svg", "png"]
 TableFormat = Literal["csv", "latex"]

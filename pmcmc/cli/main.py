@@ -8,7 +8,17 @@ from typing import Annotated, Any
 import typer
 
 import pmcmc
-from pmcmc.cli import checks, data, economy, reading_flags, results, runs, states
+from pmcmc.cli import (
+    bound_theory,
+    checks,
+    data,
+    economy,
+    option_densities,
+    reading_flags,
+    results,
+    runs,
+    states,
+)
 from pmcmc.cli.options import tell
 from pmcmc.data import notes
 from pmcmc.errors import InputError
@@ -30,6 +40,9 @@ for command in (
     checks.check,
     checks.compare,
     checks.calibrate,
+    bound_theory.uncertain_bound,
+    bound_theory.new_keynesian,
+    option_densities.option_densities,
 ):
     app.command()(reading_flags.added_to(command))
 

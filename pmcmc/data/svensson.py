@@ -1,9 +1,12 @@
 """Svensson's (1994) curve: zero yields from its parameters, and its parameters from zero yields."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from pmcmc.least_squares import descended
 
 PARAMETERS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 _LOG_TAUS = np.linspace(np.log(0.05), np.log(40), 36)
@@ -41,19 +44,23 @@ def fitted(months: np.ndarray, rates: np.ndarray) -> pd.DataFrame:
     starts = []
     for grid in (np.dstack(np.meshgrid(x, y + 0.09)).reshape(-1, 2) for x in bands for y in bands):
         starts.append(grid[(misses(grid[None]) ** 2).sum(axis=-1).argmin(axis=1)])
-    point = np.stack(starts, axis=1)
-    miss, damping = misses(point), np.full((*point.shape[:2], 1, 1), 1e-3)
-    # Levenberg and Marquardt's steps, for all rows and starts at once; SciPy takes one at a time.
-    for _ in range(_STEPS):
-        slope = np.stack([(misses(point + 1e-6 * x) - miss) / 1e-6 for x in np.eye(2)], axis=-1)
-        curvature = slope.mT @ slope
-        curvature += (damping * curvature + 1e-18) * np.eye(2)
-        step = np.linalg.solve(curvature, slope.mT @ miss[..., None])[..., 0]
-        trial = np.clip(point - step, _LOG_TAUS[0] - 1, _LOG_TAUS[-1] + 1)
-        tried = misses(trial)
-        is_better = ((tried**2).sum(axis=-1) < (miss**2).sum(axis=-1))[..., None]
-        point, miss = np.where(is_better, trial, point), np.where(is_better, tried, miss)
-        damping = np.maximum(damping * np.where(is_better, 0.2, 8)[..., None], 1e-9)
-    taus = np.exp(point[np.arange(len(rates)), (miss**2).sum(axis=-1).argmin(axis=1)])
+    limits = _LOG_TAUS[0] - 1, _LOG_TAUS[-1] + 1
+    point, squares = descended(misses, np.stack(starts, axis=1), _STEPS, limits)
+    taus = np.exp(point[np.arange(len(rates)), squares.argmin(axis=1)])
     betas = np.linalg.pinv(_loadings(taus, months)) @ rates[..., None]
     return pd.DataFrame(np.hstack([betas[..., 0], taus]), columns=list(PARAMETERS))
+
+
+def nelson_siegel(months: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The least-squares curve with one hump through some values, at the wanted months."""
+    misses, carry = _one_hump_fits(tuple(months), tuple(wanted))
+    return carry[((misses @ values) ** 2).sum(axis=1).argmin()] @ values
+
+
+@functools.lru_cache(256)
+def _one_hump_fits(months: tuple, wanted: tuple) -> tuple[np.ndarray, np.ndarray]:
+    """For each tau on a fine grid, the linear maps from values to their misses and to the curve."""
+    taus = np.exp(np.linspace(_LOG_TAUS[0] + 1, _LOG_TAUS[-1], 300))[:, None]
+    basis, elsewhere = (_loadings(taus, np.array(x)) for x in (months, wanted))
+    betas = np.linalg.pinv(basis)
+    return np.eye(len(months)) - basis @ betas, elsewhere @ betas

@@ -75,14 +75,18 @@ class Table:
     def where(self, column: Column) -> str:
         return f'{self.place}, column "{column.name}"'
 
-    def series(self, column: Column, booleans: bool = False) -> tuple[pd.Series, str | None]:
-        """In order of time, with each date once; and the units that its cells name."""
+    def values(self, column: Column, booleans: bool = False) -> tuple[np.ndarray, str | None]:
+        """Row by row; and the units that its cells name."""
 
         def cell(at: int) -> str:
             date = f" ({label(self.index[at])})" if self.times else ""
             return f"{self.where(column)}, row {self.rows[at]}{date}"
 
-        values, units = numbers.read(column.cells, lambda: self._usual_mark, cell, booleans)
+        return numbers.read(column.cells, lambda: self._usual_mark, cell, booleans)
+
+    def series(self, column: Column, booleans: bool = False) -> tuple[pd.Series, str | None]:
+        """In order of time, with each date once; and the units that its cells name."""
+        values, units = self.values(column, booleans)
         found = pd.Series(values, self.index)
         if self.index.has_duplicates:
             first = found.groupby(level=0).transform("first").to_numpy()

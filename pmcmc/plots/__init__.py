@@ -22,9 +22,11 @@ from pmcmc.plots.long_run import (
     yield_distribution,
     yield_loadings,
 )
+from pmcmc.plots.panels_of_curves import curves
 from pmcmc.plots.posterior import prior_and_posterior
 
 __all__ = [
+    "curves",
     "data",
     "fitted_yields",
     "forecast",

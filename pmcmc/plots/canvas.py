@@ -29,7 +29,9 @@ def style(number: int) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def panels(axes: Panels, count: int, across: int = 1, height: float = 2.3) -> Iterator[np.ndarray]:
+def panels(
+    axes: Panels, count: int, across: int = 1, height: float = 2.3, has_one_legend: bool = True
+) -> Iterator[np.ndarray]:
     """The axes to draw on, which get their legend afterwards. A user's own keep their style."""
     if axes is None:
         across = min(across, count)
@@ -47,6 +49,7 @@ def panels(axes: Panels, count: int, across: int = 1, height: float = 2.3) -> It
     named = {
         label: handle
         for each in found
+        if has_one_legend
         for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
     }
     if named and axes is None:

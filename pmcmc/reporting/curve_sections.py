@@ -49,6 +49,7 @@ _UNITS = {"censoring": "probability", "lift_off_horizon": "months"} | dict.fromk
 )
 _TABLES = {
     "papers_parameters": ("The factors' parameters, as the paper normalises them", 4),
+    "bound_beliefs": ("The uncertain bound; an sd ratio of 1 means that the data say nothing", 2),
     "fit_errors": ("Errors of the fitted rates, in basis points", 1),
     "likelihood_gap": ("Each Kalman filter's log-likelihood less the exact one", 2),
     "out_of_sample": ("Errors of forecasts from 2010-12 on, in basis points, by months ahead", 0),
@@ -64,6 +65,10 @@ def usual_names(history: History) -> list[str]:
     """Those that this run has, and that need no choice from the user."""
     lacking = [] if revisiting.is_maximum(history.source) else list(_OF_A_MAXIMUM)
     lacking += ["bound_effect", "censoring", "wedge"] * (history.form.kind == "none")
+    has_beliefs = history.is_posterior and {"bound", "bound_half_width"} <= set(
+        history.study.priors
+    )
+    lacking += ["bound_beliefs"] * (not has_beliefs)
     spans_the_split = history.dates[0] <= _SPLIT[0] and history.dates[-1] >= _SPLIT[1]
     lacking += ["out_of_sample"] * (history.study.model != "kortela" or not spans_the_split)
     return [name for name in NAMES if name not in lacking]

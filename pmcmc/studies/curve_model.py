@@ -16,6 +16,7 @@ from pmcmc.studies.own_model import OwnModel
 FAMILIES: dict[str, type[ShadowRateModel]] = {"wu-xia": WuXia, "kortela": Kortela}
 # Without them, the regimes switch alike under both measures.
 OPTIONAL = ("p_q", "pi_q")
+BOUND_PARAMETERS = {"constant": ["bound"], "uncertain": ["bound", "bound_half_width"]}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class CurveModel(OwnModel):
         names += [f"mu_{i}" for i in index]
         names += [f"{'rho' if is_discrete else 'kappa'}_{i}{j}" for i in index for j in index]
         names += [f"sigma_{i}{j}" for i in index for j in range(1, i + 1)]
-        names += ["bound"] * (kind == "constant") + ["p", "pi", *OPTIONAL] * self.form.has_regimes
+        names += BOUND_PARAMETERS.get(kind, []) + ["p", "pi", *OPTIONAL] * self.form.has_regimes
         names += ["rho_sp", "sigma_sp"] * (kind == "spread")
         names += ["omega"] if is_discrete else [f"error_{name}" for name in self.form.series]
         return dict.fromkeys(names)
@@ -58,7 +59,7 @@ class CurveModel(OwnModel):
     def build(self, values: Mapping[str, Any], data: Any) -> tuple[ShadowRateModel, Any]:
         count, kind = len(self.form.series), self.form.kind
         level = direction = has_spread = jnp.zeros(len(data))
-        if kind == "constant":
+        if kind in BOUND_PARAMETERS:
             level += values["bound"]
         elif kind == "path":
             level = jnp.asarray(data[:, count])

@@ -13,14 +13,14 @@ from pmcmc.errors import InputError, require_known, suggest
 from pmcmc.names import LowerBound
 from pmcmc.priors.families import Prior
 from pmcmc.studies import lower_bounds, own_study
-from pmcmc.studies.curve_model import OPTIONAL, CurveModel, curve_model
+from pmcmc.studies.curve_model import BOUND_PARAMETERS, OPTIONAL, CurveModel, curve_model
 from pmcmc.studies.files import plain_word
 from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.study import Study
 
 _ALL_ERRORS = "error_yields"
 _RANGES = {
-    r"sigma_(11|22|33|sp)|omega|phi|error_.*": (0, math.inf),
+    r"sigma_(11|22|33|sp)|omega|phi|bound_half_width|error_.*": (0, math.inf),
     r"(p|pi)(_q)?|rho_sp|rho_q_slope": (0, 1),
 }
 
@@ -129,7 +129,7 @@ def resolve(model: CurveModel, layers: list[Layer], study: str) -> Resolved:
     errors = [name for name in used if name.startswith("error_")]
     narrowed = []
     for layer in layers:
-        known = used if not layer.place else [*widest, "bound"]
+        known = used if not layer.place else [*widest, *BOUND_PARAMETERS["uncertain"]]
         require_known(layer.entries, known + [_ALL_ERRORS] * bool(errors), "parameter", layer.place)
         entries = {name: x for name, x in layer.entries.items() if name in used}
         if _ALL_ERRORS in layer.entries:

@@ -82,7 +82,7 @@ def load(
         if latest("needs_data") and not sources:
             raise InputError(f"{name} has no data of its own. {latest('needs_data')}")
         recipe = curve_study.Recipe(latest("model"), sources, chosen, layers, place, about)
-        if lower_bound is None and "bound" in (values or {}):
+        if lower_bound is None and "bound" in (values or {}) and form["lower_bound"] != "uncertain":
             lower_bound = form["lower_bound"] = "constant"
         rivals = tuple(map(str, latest("compare") or [])) if lower_bound is None else ()
         return recursive_bound.filled_in(recipe.study(rivals=rivals, **form), chosen)

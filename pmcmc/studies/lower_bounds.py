@@ -17,6 +17,7 @@ PATH, DEPOSIT, DIRECTION = "lower_bound", "deposit_rate", "direction"
 KINDS: dict[str, Kind] = dict.fromkeys(get_args(LowerBound), "path") | {  # type: ignore[assignment]
     "none": "none",
     "constant": "constant",
+    "uncertain": "uncertain",
     "regimes": "regimes",
     "regimes-and-spread": "spread",
 }

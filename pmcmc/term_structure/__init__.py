@@ -6,6 +6,7 @@ Rates are in percent a year, and maturities in months. A frame's last level of c
 `pmcmc.plots.lines` draws it.
 """
 
+from pmcmc.term_structure.beliefs import bound_beliefs
 from pmcmc.term_structure.estimates import (
     bound_comparison,
     likelihood_gap,
@@ -19,6 +20,7 @@ from pmcmc.term_structure.the_bound import bound_effect, censoring, rate_changes
 
 __all__ = [
     "analyse",
+    "bound_beliefs",
     "bound_comparison",
     "bound_effect",
     "censoring",

@@ -23,7 +23,7 @@ from pmcmc.state_space.smooth import Autoregression, Gauge, SmoothModel
 
 FACTORS = ("level", "slope", "curvature")
 # A path is known month by month, and is always expected to stay where it is.
-Kind = Literal["none", "constant", "path", "regimes", "spread"]
+Kind = Literal["none", "constant", "uncertain", "path", "regimes", "spread"]
 # The long run is 2^24 months, and the rough one 2^8.
 _DOUBLINGS, _ROUGH_DOUBLINGS = 24, 8
 _KNOT_SPACING = 0.45
@@ -167,6 +167,9 @@ class ShadowRateModel(SmoothModel):
             variance += has_spread * sigma**2 * jnp.expm1(2 * months * jnp.log(rho)) / (rho**2 - 1)
         # The short rate has no variance, and its kink is kept by a spread next to nothing.
         spread = jnp.broadcast_to(jnp.sqrt(variance + 1e-24), shape)
+        if self.form.kind == "uncertain":
+            half_width = jnp.broadcast_to(self.values["bound_half_width"], shape)
+            return Floor(levels, chances, loadings, spread, half_width)
         return Floor(levels, chances, loadings, spread)
 
     def yields(self, months: tuple[int, ...], policy: Policy, states: Array) -> Array:

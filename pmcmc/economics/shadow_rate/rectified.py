@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from pmcmc.economics.normal_tails import averaged_tails
 from pmcmc.filters.smooth_kalman import times
 
 
@@ -26,15 +27,31 @@ def _density(score: Array) -> Array:
     return jnp.exp(-(score**2) / 2) / (2 * jnp.pi) ** 0.5
 
 
+def _rectified_at(score: Array, width: Array | None) -> tuple[Array, Array]:
+    """The same, with a uniform term of this half-width beside Z."""
+    if width is None:
+        return rectified(score)
+    is_above = score > 0
+    over = averaged_tails(jnp.where(is_above, score, -score), width, 1)
+    return jnp.where(is_above, score, 0) + over[1], jnp.where(is_above, 1 - over[0], over[0])
+
+
 class Floor(NamedTuple):
     """What one month expects of the bound at each horizon: a level from `levels` with `chances`, by
     (horizon, level), plus `loadings` times the state. `spread` is the deviation, seen from now, of
-    the shadow rate's distance from it."""
+    the shadow rate's distance from it. An uncertain bound is uniform within `half_width`."""
 
     levels: Array
     chances: Array
     loadings: Array
     spread: Array
+    half_width: Array | None = None
+
+    def width(self, axes: int) -> Array | None:
+        """In spreads, with so many more axes."""
+        if self.half_width is None:
+            return None
+        return (self.half_width / self.spread).reshape(-1, *[1] * axes)
 
 
 class Curve(NamedTuple):
@@ -64,7 +81,7 @@ class Curve(NamedTuple):
         if floor is not None:
             shift = jnp.broadcast_to(floor.loadings, self.loadings.shape) @ states.T
             gaps = (forwards - shift)[:, None] - floor.levels[:, None]
-            excess = rectified(gaps / floor.spread[:, None, None])[0]
+            excess = _rectified_at(gaps / floor.spread[:, None, None], floor.width(2))[0]
             forwards = jnp.einsum("kl,kln->kn", floor.chances * floor.spread[:, None], excess)
             forwards += shift + (floor.chances @ floor.levels)[:, None]
         return self._quoted(forwards).T
@@ -78,7 +95,7 @@ class Curve(NamedTuple):
     def _forwards(self, floor: Floor, state: Array) -> tuple[Array, Array]:
         bounds = times(floor.loadings, state)[:, None] + floor.levels
         gaps = (self.intercept + times(self.loadings, state))[:, None] - bounds
-        excess, above = rectified(gaps / floor.spread[:, None])
+        excess, above = _rectified_at(gaps / floor.spread[:, None], floor.width(1))
         forwards = jnp.sum(floor.chances * (bounds + floor.spread[:, None] * excess), axis=1)
         return forwards, jnp.sum(floor.chances * above, axis=1)
 
