@@ -126,12 +126,13 @@ def _require_percent(quotes: pd.DataFrame) -> None:
     on_rates = quotes.instrument.isin(OPTIONS) & ~quotes.instrument.str.startswith("inflation")
     is_struck = quotes.instrument.isin(OPTIONS) & ~quotes.instrument.str.startswith("future")
     is_rate = quotes.instrument.isin(RATES) & (quotes.instrument != "future")
+    is_black, is_normal = quotes.quote.str.endswith("black"), quotes.quote == "normal"
     for rows, name, limit, what, units in (
         (is_struck, "strike", 0.2, "strikes", "percent a year, as 2.5"),
         (is_rate & (quotes.maturity >= 5), "value", 0.1, "long rates", "percent a year, as 2.5"),
-        (on_rates & quotes.quote.str.endswith("black"), "value", 2, "Black volatilities", "percent, as 35"),
-        (on_rates & (quotes.quote == "normal"), "value", 3, "normal volatilities", "basis points, as 80"),
-    ):  # fmt: skip
+        (on_rates & is_black, "value", 2, "Black volatilities", "percent, as 35"),
+        (on_rates & is_normal, "value", 3, "normal volatilities", "basis points, as 80"),
+    ):
         if 0 < (largest := quotes.loc[rows, name].abs().max()) < limit:
             raise InputError(
                 f"{quotes.place.iloc[0]}: all {what} are within {largest:g}, which looks like "

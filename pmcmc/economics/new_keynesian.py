@@ -155,7 +155,7 @@ class Model:
             return float(getattr(self.outcomes(expected, markup, 0 * markup), variable))
         if variable == "rate":
             return self.bound + max(0, _root(lambda x: self.wedge(room - x)[0] - level, 0.0))
-        # At the bound, inflation is this plus markup + kappa demand; and it is the lesser of the two.
+        # Inflation is the lesser of its unconstrained value and this plus markup + kappa demand.
         pinned = self._unconstrained(expected, np.zeros(())) + self.potency * room
 
         def chance_below(x: float) -> float:

@@ -1,4 +1,4 @@
-"""Each date's discount curve, by Appendix B.A: futures and swaps, and Svensson's curve through them."""
+"""Each date's discount curve, by Appendix B.A: Svensson's, through futures and swaps."""
 
 from collections import defaultdict
 from collections.abc import Mapping

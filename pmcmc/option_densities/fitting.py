@@ -35,8 +35,8 @@ def fit(
     progress: bool = True,
     **settings: Any,
 ) -> Densities:
-    """Risk-neutral densities from a file or a frame of quotes, by Appendix B of Mertens and Williams
-    (2021). docs/option-densities.md has the layout and the settings."""
+    """Risk-neutral densities from a file or a frame of quotes, by Appendix B of Mertens and
+    Williams (2021). docs/option-densities.md has the layout and the settings."""
     require_known(settings, [*(x.name for x in dataclasses.fields(Settings)), *_READING], "setting")
     reading = DataSection().changed({name: settings.pop(name, None) for name in _READING})
     run = _Run(Settings(**settings))
@@ -56,8 +56,8 @@ def fit(
     found = Densities(run.fits, run.problems, run.bounds)
     if run.problems:
         warn(
-            f"{len(run.problems):,} of {len(run.problems) + len(run.fits):,} densities could not be "
-            "found. The table of problems gives each date's cause.",
+            f"{len(run.problems):,} of {len(run.problems) + len(run.fits):,} densities could not "
+            "be found. The table of problems gives each date's cause.",
             InputWarning,
         )
     return found

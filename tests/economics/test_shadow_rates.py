@@ -214,3 +214,17 @@ def test_the_wait_for_lift_off_equals_a_plain_simulation():
     low, high = np.quantile(wait, [0.48, 0.52])
     assert low <= found[0] <= high
     assert found[1] == 0
+
+
+@pytest.mark.parametrize("half_width", [1e-5, 0.6])
+def test_yields_under_an_uncertain_bound_average_those_under_known_ones(half_width):
+    values = THREE_FACTORS | {"bound": -0.4, "bound_half_width": half_width}
+    model = model_of(cases.kortela_study(values, lower_bound="uncertain"))
+    known, state = model_of(cases.kortela_study(THREE_FACTORS)), np.array([1.0, -1.5, -1.0])
+    bounds = -0.4 + half_width * (np.arange(2000) + 0.5 - 1000) / 1000
+    policy, states = Policy(bounds, 0 * bounds, 0 * bounds), np.tile(state, (2000, 1))
+    exact = jax.jit(lambda: known.yields((3, 12, 36, 120), policy, states))().mean(axis=0)
+    np.testing.assert_allclose(last_months_rates(model, state), exact, atol=1e-6)
+    gauge = model.gauge()
+    read = lambda x: gauge.read(jax.tree.map(lambda each: each[-1], gauge.settings), x)  # noqa: E731
+    np.testing.assert_allclose(*jax.jit(jax.jacfwd(read, has_aux=True))(state), atol=1e-9)

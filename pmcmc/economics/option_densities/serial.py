@@ -136,7 +136,7 @@ def newey_west(series: np.ndarray, design: np.ndarray, lags: int) -> tuple[np.nd
 def regression(
     series: np.ndarray, cause: np.ndarray, lags: int, draws: int, seed: int
 ) -> np.ndarray:
-    """For the intercept and the slope: the estimate, its standard error, and the p-value of zero."""
+    """For the intercept and the slope: the estimate, its standard error and its p-value."""
     design = np.column_stack([np.ones(len(cause)), cause])
     null = _null_errors(series / series.std(), design, np.ones_like, draws, seed)
     estimates, errors = newey_west(np.vstack([series, null]), design, lags)
