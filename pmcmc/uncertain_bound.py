@@ -1,7 +1,7 @@
 """Rates and yields when the lower bound is uncertain (Grisse, 2020). All are in percent a year.
 
 A `bound` is a number; a pair (low, high), for a uniform one; a dict of levels and their chances; or
-any continuous distribution of SciPy's. `shadow` is the expected shadow rate, and `sd` its deviation.
+any of SciPy's continuous distributions. The shadow rate has mean `shadow` and deviation `sd`.
 """
 
 from collections.abc import Mapping, Sequence

@@ -25,6 +25,11 @@ SIZES = {
         "compare": [],
         "forecast": {"paths": 200},
     },
+    "7-uncertain-bound": {
+        "data": {"start": "2007", "end": "2010", "factors": 2},
+        "sampler": TINY_RUN | {"draws": 8, "chains": 1},
+    },
+    "8-option-densities": {"every": 25},
 }
 
 

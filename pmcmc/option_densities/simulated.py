@@ -25,8 +25,9 @@ _COLUMNS = ["date", "instrument", "maturity", "strike", "quote", "value"]
 def example(
     days: int = 1260, *, every: int = 1, noise: float = 0.002, seed: int = 0
 ) -> pd.DataFrame:
-    """Simulated quotes, not a market's, on one in `every` of the working days from 2015. The neutral
-    rate wanders, and falls by a point in July 2017. Volatilities have a relative `noise`."""
+    """Simulated quotes, not a market's, on one in `every` of the working days from 2015.
+
+    The neutral rate wanders, and falls by a point in July 2017. `noise` is relative."""
     require_count("days", days, 1, 20_000)
     require_count("every", every, 1)
     require_count("seed", seed, 0)

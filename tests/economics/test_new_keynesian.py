@@ -79,7 +79,7 @@ def test_the_appendixs_high_uncertainty_is_where_the_equilibria_meet():
     assert list(Economy(size=3).equilibria().index) == ["critical"]
     assert Economy(size=3.75, gap_weight=0.5).least_r_star == pytest.approx(1, abs=0.005)
     assert Economy(size=0).equilibria().inflation_mean.tolist() == pytest.approx([0, -1.5])
-    with pytest.raises(pmcmc.InputError, match="no equilibrium for a neutral rate below 1.05"):
+    with pytest.raises(pmcmc.InputError, match=r"no equilibrium for a neutral rate below 1\.05"):
         Economy(size=3.1).simulate(10)
 
 

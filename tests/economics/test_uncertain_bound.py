@@ -1,5 +1,6 @@
 """Grisse's closed forms against quadrature and simulation, and his calibration against his text."""
 
+import itertools
 import json
 
 import numpy as np
@@ -21,7 +22,7 @@ def by_quadrature(shadow, sd, low, high):
 
     centre = max(shadow, (low + high) / 2)
     edges = sorted({low, high, centre, *(shadow + sd * np.array([-12, -3, 0, 3, 12]))})
-    pieces = list(zip(edges, edges[1:], strict=False))
+    pieces = list(itertools.pairwise(edges))
 
     def moment(n):
         def tail(x):

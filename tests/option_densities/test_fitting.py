@@ -164,7 +164,7 @@ def test_a_rectified_normal_is_recovered_from_negative_strikes(quote):
     law = fit(quotes, family="rectified", bound=-1).density("caps", DAY)
     assert (law.shadow, law.sd) == pytest.approx((shadow, sd), abs=0.005)
     assert_is_a_density(law)
-    with pytest.warns(pmcmc.InputWarning, match="start at -1.5 and not at zero"):
+    with pytest.warns(pmcmc.InputWarning, match=r"start at -1\.5 and not at zero"):
         assert fit(quotes).table.error.item() < 2
 
 
@@ -246,7 +246,7 @@ def test_a_row_that_makes_no_sense_is_named(changes, message):
 
 def test_decimals_are_refused():
     quotes = frame([("cap", 5, 2.0, "black", 0.35)])
-    with pytest.raises(pmcmc.InputError, match="Black volatilities are within 0.35"):
+    with pytest.raises(pmcmc.InputError, match=r"Black volatilities are within 0\.35"):
         fit(quotes)
 
 
