@@ -64,13 +64,16 @@ def mle(
         rivals = _rivals(study, compare)
         display = stack.enter_context(showing_progress(progress))
         workers = Workers(display, None if study.is_thread_safe else 1)
+        each: list[maximising.Problem] = []
+        for one in (study, *rivals):
+            each.append(maximising.Problem(one, choice, each))
         display.begin("Maximising the likelihood", starts)
-        fitted = [own := _fitted(study, choice, starts, seed, workers)]
+        fitted = [own := _fitted(each[0], choice, starts, seed, workers)]
         if rivals:
             # The study's own estimate is a good start, so fewer are drawn.
             fewer, alone = -(-starts // 4), Workers(display, 1)
             display.begin("Fitting the other bounds", (fewer + 1) * len(rivals))
-            fitted += workers.map(lambda x: _fitted(x, choice, fewer, seed, alone, own), rivals)
+            fitted += workers.map(lambda x: _fitted(x, choice, fewer, seed, alone, own), each[1:])
         settings = {"method": "mle", "starts": starts, "seed": seed, "filter": choice.name}
         settings["compare"] = [each.label for each in fitted[1:]]
         trace = maximum_trace(fitted, settings, time.perf_counter() - began)
@@ -93,14 +96,14 @@ def _rivals(study: Study, compare: Sequence[str | float] | None) -> list[Study]:
 
 
 def _fitted(
-    study: Study,
+    problem: maximising.Problem,
     choice: Choice,
     starts: int,
     seed: int,
     workers: Workers,
     like: Fitted | None = None,
 ) -> Fitted:
-    problem = maximising.Problem(study, choice)
+    study = problem.study
     points = problem.starts(starts, seed, like.maximum.estimate if like else None)
     maximum = problem.described(problem.summits(points, workers))
     fit = kalman_fit(study, study.values | maximum.estimate, choice) if study.curve else None

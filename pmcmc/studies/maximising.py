@@ -1,5 +1,6 @@
 """Maximum likelihood through a Kalman filter, with White's (1982) standard errors."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -55,9 +56,10 @@ def kalman_choice(study: Study, filter: Filter | None) -> Choice:
 
 
 class Problem:
-    """A study's likelihood, as hills that share one compiled program."""
+    """A study's likelihood, as hills that share one compiled program. It borrows that from any of
+    the `others` that differs only in its data and fixed values."""
 
-    def __init__(self, study: Study, choice: Choice) -> None:
+    def __init__(self, study: Study, choice: Choice, others: Sequence["Problem"] = ()) -> None:
         self.study, self._choice, self.space = study, choice, ParameterSpace(study.priors)
         blueprint = study.blueprint
 
@@ -69,7 +71,11 @@ class Problem:
             found = choice.run(None, model, table, 0)  # type: ignore[arg-type]
             return jnp.where(jnp.isfinite(found.log_likelihood), found.log_predictive, -jnp.inf)
 
-        self._program = climbing.compiled(self.space, terms)
+        alike = (
+            x for x in others if (x.study.blueprint, x.study.priors) == (blueprint, study.priors)
+        )
+        twin = next(alike, None)
+        self._program: Any = twin._program if twin else climbing.compiled(self.space, terms)
 
     def hill(self, steering: float = 0, is_rough: bool = False, periods: int | None = None) -> Hill:
         """Of the first `periods`. As in the papers, a shadow-rate model's likelihood is given the
