@@ -124,8 +124,8 @@ def figure(number: int, **settings: Any) -> dict[str, pd.DataFrame]:
     widths, gaps = np.linspace(0, 3, 121), np.linspace(-4, 4, 121)
     by_width = {f"μ = {x}": _standard(slope, x + 0 * widths, widths) for x in (-2, -1, 0, 1)}
     by_gap = {f"width {x}": _standard(slope, gaps, x + 0 * gaps) for x in (0.25, 0.5, 1, 2)}
-    cause = "half-width" if number == 1 else "mean"
-    units = f"slope of the variance in the bound's {cause} / sd"
+    cause = "half-width" if number == 1 else "mean bound"
+    units = f"d variance / d {cause} / sd"
     return {
         "By the bound's uncertainty": _panel(by_width, widths, "width: half-width / sd", units),
         "By its height": _panel(by_gap, gaps, "μ: (mean bound - shadow rate) / sd", units),

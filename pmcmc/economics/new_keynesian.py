@@ -152,7 +152,7 @@ class Model:
         if sd == 0:
             # Both rise with the one shock.
             markup = np.array(0.0 if self.markup is None else self.markup.ppf(level))
-            return float(getattr(self.outcomes(expected, markup, 0 * markup), variable))
+            return float(getattr(self.outcomes(expected, markup, 0 * markup), variable)) + 0.0
         if variable == "rate":
             return self.bound + max(0, _root(lambda x: self.wedge(room - x)[0] - level, 0.0))
         # Inflation is the lesser of its unconstrained value and this plus markup + kappa demand.

@@ -21,7 +21,7 @@ def curves(figure: Mapping[str, pd.DataFrame], axes: Panels = None) -> np.ndarra
     and the columns label the axes."""
     if not (isinstance(figure, Mapping) and figure):
         raise InputError("This draws what a `figure` function returns: frames by their titles.")
-    with panels(axes, len(figure), 2, height=3.2, has_one_legend=False) as found:
+    with panels(axes, len(figure), 2, height=3.4, has_one_legend=False) as found:
         for each, (title, frame) in zip(found, figure.items(), strict=True):
             for number, (label, values) in enumerate(frame.items()):
                 look = _SPECIAL.get(str(label), style(number))
@@ -33,5 +33,12 @@ def curves(figure: Mapping[str, pd.DataFrame], axes: Panels = None) -> np.ndarra
                 each.xaxis.set_major_locator(locator)
                 each.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
             if frame.shape[1] > 1:
-                each.legend(fontsize="small", frameon=False, ncols=1 + frame.shape[1] // 5)
+                columns = 3 if frame.shape[1] > 4 else 2
+                each.legend(
+                    loc="upper center",
+                    bbox_to_anchor=(0.5, -0.1 if is_dated else -0.22),
+                    ncols=columns,
+                    fontsize="small",
+                    frameon=False,
+                )
     return found

@@ -115,7 +115,7 @@ def test_the_figures_show_what_the_paper_says():
     slopes = first["By the bound's uncertainty"].iloc[1:]
     assert slopes["μ = -1"].iloc[0] < 0 < slopes["μ = 1"].min()
     assert first["By its height"]["width 1"].iloc[-1] == pytest.approx(2 / 3, abs=0.01)
-    assert third["By its height"].max().max() <= 0
+    assert third["By its height"]["width 0.25"].max() < 0 < third["By its height"]["width 2"].max()
     assert second["The expected short rate in the bond's last period"].idxmin().eq(-0.5).all()
     assert len(plots.curves(second)) == 4
 

@@ -202,11 +202,12 @@ def test_a_survey_is_uniform_within_its_bins():
 def test_each_bad_date_is_reported_and_the_others_go_on():
     good = frame(future_rows())
     is_option, is_one = good.quote == "price", good.strike == 97
-    wavy = good["value"] + 0.16 * is_option * (abs(good.strike - 97.5) < 2.5)
+    # Free of arbitrage, but only a rate below the bound could make the lowest puts so dear.
+    dear = good["value"] + 0.16 * is_option
     spoilt = {
         "arbitrage": good.assign(value=good["value"] + 0.05 * is_one),
         "too few strikes": good[~is_option | good.strike.between(97, 97.3)],
-        "failed fit": good.assign(value=wavy),
+        "failed fit": good.assign(value=dear),
         "no curve": good[is_option],
         "bad quote": good.assign(
             quote=good.quote.mask(is_one, "normal"), value=good["value"].mask(is_one, -9)

@@ -40,9 +40,10 @@ def test_a_cap_equals_quantlibs_instrument(volatility, shift, strike):
     )
     cap = ql.Cap(ql.IborLeg([100.0], ql.Schedule(dates[1:29]), index, days), [strike / 100])
     if np.isinf(shift):
-        engine = ql.BachelierCapFloorEngine(
-            curve, ql.QuoteHandle(ql.SimpleQuote(volatility / 100)), days
+        flat = ql.ConstantOptionletVolatility(
+            today, calendar, ql.Unadjusted, volatility / 100, days, ql.Normal
         )
+        engine = ql.BachelierCapFloorEngine(curve, ql.OptionletVolatilityStructureHandle(flat))
     else:
         engine = ql.BlackCapFloorEngine(
             curve, ql.QuoteHandle(ql.SimpleQuote(volatility)), days, shift / 100
