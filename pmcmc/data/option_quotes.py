@@ -30,10 +30,10 @@ LONGEST = 50
 
 def read(source: Source, settings: DataSection) -> pd.DataFrame:
     """Rows with no value are left out. Every sheet with these columns is read."""
-    wanted, tables = {*_NEEDED, *_OPTIONAL}, []
+    tables: list[Table] = []
     for grid in opening.grids_of(source, settings):
         try:
-            tables += layout.tables_in(grid, settings, wanted)
+            tables += layout.tables_in(grid, settings, _NEEDED + _OPTIONAL)
         except layout.NoTable:
             continue
     lacking = [[x for x in _NEEDED if x not in {key(c.header) for c in t.columns}] for t in tables]

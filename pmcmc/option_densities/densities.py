@@ -78,8 +78,8 @@ class Densities:
             density, title = self.density(market, day), f"{market}, {day:%Y-%m-%d}"
             if isinstance(density, RectifiedNormal):
                 title += f", with {density.cdf(density.bound):.0%} at the bound"
-            x = pd.Index(np.linspace(*density.quantile(np.array([0.001, 0.995])), 300))
-            frame = pd.DataFrame({"density": density.pdf(x.to_numpy())}, x)
+            x = np.linspace(density.quantile(0.001), density.quantile(0.995), 300)
+            frame = pd.DataFrame({"density": density.pdf(x)}, x)
             panels[title] = frame.rename_axis(index="percent a year", columns="density")
             if len(fit := self.repricing(market, day)):
                 panels[f"{market}: the fit"] = fit.rename_axis(columns="time value, basis points")

@@ -49,7 +49,7 @@ def curves(days: Mapping[Any, Quotes]) -> dict[Any, tuple[Curve, Curve]]:
         ):
             if len(months):
                 groups[tuple(months)][date, kind] = yields
-    found = {}
+    found: dict[Any, Curve] = {}
     for months, rows in groups.items():
         found |= dict(
             zip(rows, _through(np.array(months), np.array(list(rows.values()))), strict=True)
@@ -83,7 +83,7 @@ def _from_swaps(day: Quotes) -> tuple[np.ndarray, np.ndarray]:
     """Months and zero yields. Futures are taken for forward rates, and a swap pays yearly."""
     deposit, futures, swaps = (day.of(name) for name in ("deposit", "future", "swap"))
     starts = np.concatenate([0 * deposit.maturity, futures.maturity])
-    discounts: dict[int, float] = {}
+    discounts: dict[Any, float] = {}
     if len(starts):
         quarters = np.arange(int(starts.max() / QUARTER + 1e-9) + 1)
         rates = np.interp(QUARTER * quarters, starts, np.append(deposit.value, 100 - futures.value))

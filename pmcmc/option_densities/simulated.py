@@ -86,7 +86,8 @@ class _Market:
 
     def inflation(self) -> list[tuple]:
         """Average inflation is a mixture of two Normals, one of them low and wide."""
-        mean, rows = 1.3 + 0.25 * self.neutral + 0.05 * self.states[3], []
+        mean = 1.3 + 0.25 * self.neutral + 0.05 * self.states[3]
+        rows: list[tuple] = []
         for years, sd in ((5.0, 1.1), (10.0, 1.25)):
             weights, deviations = np.array([0.25, 0.75]), sd * np.array([1.4, 0.8]) * years / 100
             means = inflation.index_at(mean + np.array([-0.45, 0.15]), years) * np.exp(

@@ -73,7 +73,7 @@ def forward_variance(five: float, ten: float, persistence: float | None) -> floa
         years = np.arange(10)
         responses = np.tril(persistence ** np.abs(years[:, None] - years))
         short, long = responses[:5].mean(axis=0), responses.mean(axis=0)
-        covariance *= short @ long / (short @ short)
+        covariance *= float(short @ long / (short @ short))
     return 4 * ten + five - 4 * covariance
 
 

@@ -45,7 +45,7 @@ class _Batch(NamedTuple):
 
 def fitted(smiles: Sequence[Smile], family: str, bound: float, forward_weight: float) -> list[Any]:
     """Every forward rate must be above the bound."""
-    found = []
+    found: list[Any] = []
     for at in range(0, len(smiles), _AT_ONCE):
         batch = _batch(smiles[at : at + _AT_ONCE], bound, forward_weight)
         found += (_mixtures if family == "mixture" else _rectified)(batch, bound)
