@@ -24,6 +24,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install the package or run this suite, which .ci/run does.
 OUTSIDE = ("python -m venv", "python -m pip", "python -m pytest", ". .venv")
+# Each compiles samplers or filters for half a minute or more.
+SLOW = "README checks commands export long-runs lower-bound own-models report samplers shadow-rates"
+
+
+def paced(page):
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW.split()))
 
 
 def examples(page):
@@ -65,7 +71,7 @@ def users_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [paced(page) for page in PAGES if examples(page)])
 def test_the_examples_run(page, users_folder, run_command):
     studies = []
     for language, text in examples(page):

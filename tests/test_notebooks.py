@@ -8,6 +8,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 TINY_RUN = {"starts": 2, "tune": 0, "draws": 20, "particles": 8}
+SLOW = ("6-kortela", "7-uncertain-bound")
 SIZES = {
     "1-first-posterior": TINY_RUN,
     "2-lower-bound": {"simulated": 20_000, "particles": 200},
@@ -33,7 +34,13 @@ SIZES = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.ipynb")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW))
+        for path in sorted(FOLDER.glob("*.ipynb"))
+    ],
+)
 def test_a_notebook_runs_and_shows_progress_tables_and_figures(name, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))

@@ -105,7 +105,9 @@ def test_a_damaged_trace_is_named(run_command, tmp_path):
 def test_runs_stored_in_every_released_format_still_open(folder):
     expected = pd.read_csv(folder / "expected.csv", index_col=0)
     table = pmcmc.table(pmcmc.open_run(folder))
-    pd.testing.assert_series_equal(table["median"], expected["median"])
+    centre = "median" if "median" in expected else "estimate"
+    pd.testing.assert_series_equal(table[centre], expected[centre])
+    assert expected.index[0] in pmcmc.summary(pmcmc.open_run(folder))
     assert list(pmcmc.load(folder / "study.toml").priors) == list(expected.index)
 
 

@@ -36,6 +36,7 @@ def both_filters(bound):
     ]
 
 
+@pytest.mark.slow
 def test_with_the_bound_far_away_both_filters_equal_the_rao_blackwellised_likelihood():
     study = pmcmc.load("branger", **SHORT)
     yields = BoundedLongRunRisks(study.values, tuple(study.data)).shadow.yields
@@ -60,6 +61,7 @@ def us():
     return study, lambda key, changes: float(compiled(key, study.values | changes))
 
 
+@pytest.mark.slow
 def test_the_noise_is_low_on_the_us_sample(us):
     assert np.std([us[1](key, {}) for key in keys(30)]) < 1.5
 
@@ -71,6 +73,7 @@ def test_the_filter_survives_precise_yields(us):
     assert np.std([log_likelihood(key, precise) for key in keys(20)]) < 5
 
 
+@pytest.mark.slow
 def test_no_draw_from_the_prior_gives_nan_or_plus_infinity(us):
     study, log_likelihood = us
     draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), 150)

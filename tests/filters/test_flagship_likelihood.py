@@ -45,6 +45,7 @@ def test_us_log_likelihood_equals_an_independent_implementation(us, point, refer
     assert np.std(values) < 0.7
 
 
+@pytest.mark.slow
 def test_no_draw_from_the_prior_gives_nan_or_plus_infinity(us):
     study, log_likelihood = us
     draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), 2000)
@@ -81,6 +82,7 @@ def test_rao_blackwell_equals_kalman_when_variance_is_constant():
     ("values", "proposal"),
     [(TABLE_1, "twisted"), (TABLE_1, "one-step"), (TWO_VARIANCES, "twisted")],
 )
+@pytest.mark.slow
 def test_the_estimate_is_unbiased_against_averaging_over_variance_paths(values, proposal):
     values = values | {"error_yields": 0.35}
     data = pmcmc.simulate(pmcmc.load("branger", values=values), 10, seed=5)

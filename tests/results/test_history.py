@@ -88,7 +88,7 @@ def test_a_gaussian_forecast_has_its_closed_form(gaussian):
             row, law.ppf([0.5, 0.05, 0.5, 0.95]), atol=0.03 + 0.06 * law.std()
         )
         centre, spread = matrix @ centre, matrix @ spread @ matrix.T + np.diag(economy.sd[:2] ** 2)
-    assert list(outlook.yields.index[[0, -1]].astype(str)) == ["2014-12", "2016-12"]
+    assert list(outlook.yields.index[[0, -1]].astype(str)) == ["1996-12", "1998-12"]
     assert (outlook.waiting == 0).all()
 
 

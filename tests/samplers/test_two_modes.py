@@ -12,7 +12,7 @@ from pmcmc.samplers import driver
 from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.target import Target
 
-pytestmark = pytest.mark.usefixtures("float64")
+pytestmark = [pytest.mark.usefixtures("float64"), pytest.mark.slow]
 
 
 def two_modes(key, p, data, particles=64):
