@@ -74,6 +74,8 @@ class Economy:
                     ("mean", "sd", "skewness"), model.moments(expected, variable), strict=True
                 )
                 row |= {f"{variable}_{moment}": x for moment, x in moments}
+                if model.markup and not model.markup.has_skewness:
+                    row[f"{variable}_skewness"] = np.nan
                 row |= {
                     f"{variable}_p{p:g}": model.quantile(expected, variable, p / 100)
                     for p in _PERCENTILES
@@ -177,6 +179,7 @@ class _Centred:
 
     def __init__(self, shape: Any, size: float) -> None:
         self._shape, self._mean, self._size = shape, shape.mean(), size
+        self.has_skewness = bool(np.isfinite(shape.stats("s")))
 
     def cdf(self, x: Any) -> Any:
         return self._shape.cdf(self._mean + x / self._size)

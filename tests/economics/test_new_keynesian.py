@@ -83,6 +83,11 @@ def test_the_appendixs_high_uncertainty_is_where_the_equilibria_meet():
         Economy(size=3.1).simulate(10)
 
 
+def test_shocks_with_no_third_moment_give_no_skewness():
+    found = Economy(shocks="t(3)", size=0.5).equilibria()
+    assert list(found.columns[found.isna().all()]) == ["rate_skewness", "inflation_skewness"]
+
+
 def test_the_responses_to_the_neutral_rate_equal_differences():
     economy = ECONOMIES["both shocks"]
     up, down = (dataclasses.replace(economy, r_star=1.5 + x).equilibria() for x in (1e-5, -1e-5))
