@@ -8,18 +8,48 @@ from pmcmc.filters.choice import APPROXIMATE
 from pmcmc.reporting import maximum_summary
 from pmcmc.reporting.tables import modes, table
 from pmcmc.studies.record import Record, record_of
+from pmcmc.studies.trace import data_of
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 _MOST_NOISE = 1.7
+_UNINFORMED, _PRICING_ERROR = 0.5, 0.25
 # A chain is sticky if it holds one point for this many draws, and for this share of all its draws.
 _LONG_STAY, _LONG_STAY_SHARE = 100, 0.05
 
 
 def problems(trace: Trace) -> list[str]:
     """Reasons not to trust a run, each with its cure. An empty list means that it passed."""
-    if record_of(trace).climbed:
-        return maximum_summary.problems(trace)
+    of_the_method = maximum_summary.problems if record_of(trace).climbed else _of_a_posterior
+    return of_the_method(trace) + _doubtful_beliefs(trace)
+
+
+def _doubtful_beliefs(trace: Trace) -> list[str]:
+    """Of an uncertain bound whose half-width was estimated."""
+    record = record_of(trace)
+    if not record.is_curve or "bound_half_width" not in record.prior_percentiles:
+        return []
+    rows = table(trace)
+    if not record.climbed:
+        widths = rows.loc["bound_half_width"]
+        share = (widths.posterior_95 - widths.posterior_5) / (widths.prior_95 - widths.prior_5)
+        if share > _UNINFORMED:
+            return [
+                f"WEAKLY IDENTIFIED: the 90% interval of bound_half_width is {share:.0%} as wide "
+                "as its prior's, so it mostly repeats that. Quote it only beside its prior."
+            ]
+    centre = record.fixed | dict(rows["estimate" if record.climbed else "median"])
+    top, lowest = centre["bound"] + centre["bound_half_width"], data_of(trace).min().min()
+    if top < lowest + _PRICING_ERROR:
+        return []
+    return [
+        f"NOT BELIEFS: the bound's range reaches {top:.2f}, though rates fell to {lowest:.2f}. "
+        "So bound_half_width is rounding the model's kink, and does not measure what markets "
+        "believe. To keep the range below the rates seen, cut its prior with upper."
+    ]
+
+
+def _of_a_posterior(trace: Trace) -> list[str]:
     record, sizes = record_of(trace), group(trace, "posterior").sizes
     found = _poor_mixing(table(trace), record, sizes["chain"], sizes["draw"])
     if record.settings["filter"] in APPROXIMATE:

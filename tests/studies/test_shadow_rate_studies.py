@@ -207,3 +207,35 @@ def test_the_commands_take_the_estimate(estimate, run_command, tmp_path):
     assert (tmp_path / "w.csv").read_text() == (estimate / "report-files" / "wedge.csv").read_text()
     code, out, _ = run_command("forecast", estimate, "--format", "csv")
     assert pd.read_csv(io.StringIO(out)).y3m_lower.min() >= -0.6 - 1e-9
+
+
+def uncertain_study(values, data=None):
+    truth = TWO_FACTORS | {"bound": -0.5, "bound_half_width": 0.6}
+    made = cases.kortela_study(truth, lower_bound="uncertain")
+    data = pmcmc.simulate(made, 120, seed=0) if data is None else data
+    return cases.kortela_study(values, lower_bound="uncertain", data=data)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pmcmc.ConvergenceWarning")
+def test_an_uncertain_bound_is_recovered_near_it_and_left_to_its_prior_far_above():
+    size = {"chains": 2, "draws": 200, "tune": 80, "starts": 2, "particles": 32, "progress": False}
+    near = uncertain_study(TWO_FACTORS)
+    trace = pmcmc.sample(near, **size)
+    for name, truth in (("bound", -0.5), ("bound_half_width", 0.6)):
+        draws = trace["posterior"][name].to_numpy()
+        assert abs(draws.mean() - truth) < 3.5 * draws.std()
+    assert term_structure.bound_beliefs(trace).sd_ratio["mean"] < 0.2
+    high = TWO_FACTORS | {"mu_1": 6.6, "mu_2": -3.2}
+    data = pmcmc.simulate(cases.kortela_study(high, lower_bound="none"), 120)
+    trace = pmcmc.sample(uncertain_study(high, data), **size)
+    assert term_structure.bound_beliefs(trace).sd_ratio.between(0.75, 1.25).all()
+    assert any(x.startswith("WEAKLY IDENTIFIED") for x in pmcmc.problems(trace))
+
+
+@pytest.mark.slow
+def test_a_range_that_reaches_above_the_rates_seen_is_pointed_out():
+    study = uncertain_study(TWO_FACTORS | {"bound": -0.5})
+    with pytest.warns(pmcmc.ConvergenceWarning, match="NOT BELIEFS"):
+        found = pmcmc.table(pmcmc.mle(study, starts=2, progress=False)).loc["bound_half_width"]
+    assert found.estimate == pytest.approx(0.6, abs=3.5 * found.standard_error)
