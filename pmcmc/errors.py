@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+_NOT_THE_USERS = ("pmcmc", "contextlib")
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure."""
@@ -27,7 +29,7 @@ class FilterWarning(UserWarning):
 def warn(message: str, category: type[UserWarning]) -> None:
     """Blames the user's own line, however deep in the package the cause is found."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pmcmc":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

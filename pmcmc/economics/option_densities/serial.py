@@ -115,10 +115,16 @@ def shift_in_mean(series: np.ndarray, split: int, draws: int, seed: int) -> Shif
     def sizes(shocks: np.ndarray) -> np.ndarray:
         return np.where(is_late[2:], shocks[split - 2 :].std(), shocks[: split - 2].std()) + 1e-9
 
-    design = np.column_stack([is_late, ~is_late]).astype(float)
-    every = np.vstack([series, _null_errors(series, design, sizes, draws, seed)])
+    def with_nulls(*design: np.ndarray) -> np.ndarray:
+        errors = _null_errors(series, np.column_stack(design).astype(float), sizes, draws, seed)
+        return np.vstack([series, errors])
+
+    # The t statistic's law depends much on the persistence, so that is estimated under the null.
+    # The ratio's hardly does, and would only lose power if a shift were taken for persistence.
+    every = with_nulls(np.ones(len(series)))
     errors = np.sqrt(variance_of_mean(every[:, :split]) + variance_of_mean(every[:, split:]))
-    t, ratio = _difference(every, split) / errors, likelihood_ratio(every, split)
+    t = _difference(every, split) / errors
+    ratio = likelihood_ratio(with_nulls(is_late, ~is_late), split)
     return Shift(scale * errors[0], t[0], _p_value(t), ratio[0], _p_value(ratio))
 
 
@@ -138,7 +144,11 @@ def regression(
 ) -> np.ndarray:
     """For the intercept and the slope: the estimate, its standard error and its p-value."""
     design = np.column_stack([np.ones(len(cause)), cause])
-    null = _null_errors(series / series.std(), design, np.ones_like, draws, seed)
-    estimates, errors = newey_west(np.vstack([series, null]), design, lags)
-    p_values = [_p_value(t) for t in (estimates / np.maximum(errors, 1e-300)).T]
-    return np.column_stack([estimates[0], errors[0], p_values])
+    rows = []
+    for term in (0, 1):
+        null = _null_errors(series / series.std(), design[:, [1 - term]], np.ones_like, draws, seed)
+        estimates, errors = (
+            x[:, term] for x in newey_west(np.vstack([series, null]), design, lags)
+        )
+        rows.append([estimates[0], errors[0], _p_value(estimates / np.maximum(errors, 1e-300))])
+    return np.array(rows)
