@@ -30,9 +30,8 @@ def main() -> None:
         missed |= not (climbing[0] < 60 and sampling[0] < 1800 and r_hat < 1.05 and ess > 200)
     for data in euro.values():
         alone = "--method", "mle", "--lower-bound", "regimes-and-spread", "--out", folder / "alone"
-        print(
-            f"wu-xia-euro without its rivals: {run_pmcmc('fit', 'wu-xia-euro', *data, *alone)[0]:.0f} s"
-        )
+        seconds = run_pmcmc("fit", "wu-xia-euro", *data, *alone)[0]
+        print(f"wu-xia-euro without its rivals: {seconds:.0f} s")
     raise SystemExit(missed)
 
 
