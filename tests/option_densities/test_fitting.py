@@ -202,12 +202,12 @@ def test_a_survey_is_uniform_within_its_bins():
 def test_each_bad_date_is_reported_and_the_others_go_on():
     good = frame(future_rows())
     is_option, is_one = good.quote == "price", good.strike == 97
-    # Free of arbitrage, but only a rate below the bound could make the lowest puts so dear.
-    dear = good["value"] + 0.16 * is_option
+    # Too small to count as arbitrage, and too rough for any density.
+    zigzag = good["value"] + 0.007 * np.cos(8 * np.pi * good.strike).fillna(0)
     spoilt = {
         "arbitrage": good.assign(value=good["value"] + 0.05 * is_one),
         "too few strikes": good[~is_option | good.strike.between(97, 97.3)],
-        "failed fit": good.assign(value=dear),
+        "failed fit": good.assign(value=zigzag),
         "no curve": good[is_option],
         "bad quote": good.assign(
             quote=good.quote.mask(is_one, "normal"), value=good["value"].mask(is_one, -9)
@@ -218,7 +218,7 @@ def test_each_bad_date_is_reported_and_the_others_go_on():
         [good, *(x.assign(date=f"{day:%F}") for x, day in zip(spoilt.values(), days, strict=True))]
     )
     with pytest.warns(pmcmc.InputWarning, match="5 of 6 densities"):
-        found = fit(quotes, worst_error=2)
+        found = fit(quotes, worst_error=0.5)
     assert list(found.problems.problem) == list(spoilt)
     assert "future-put at 97 is dearer" in found.problems.detail.iloc[0]
     pd.testing.assert_frame_equal(found.table, fit(good).table, atol=1e-6)
