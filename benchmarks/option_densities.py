@@ -36,7 +36,7 @@ def main() -> None:
         seconds, memory = run_pmcmc("option-densities", file, "--out", out, "--split", "2017-07")
         errors = pd.read_csv(out / "densities.csv").groupby("market").error.agg(["size", "max"])
     print(f"{len(quotes):,} quotes: {seconds:.0f} s, {memory:.2f} GB\n{errors}", flush=True)
-    cases = [(x, months) for months in (156, 60) for x in (0, 0.5, 0.9, 0.97)]
+    cases = [(x, months) for months in (156, 60) for x in (0.5, 0.97)]
     print(pd.DataFrame({case: size(*case) for case in cases}).T)
     raise SystemExit(seconds > 120)
 

@@ -46,6 +46,7 @@ def test_with_the_bound_far_away_both_filters_equal_the_rao_blackwellised_likeli
         assert abs(centre - exact) < 4 * np.hypot(error, its_error) < 0.4
 
 
+@pytest.mark.slow
 def test_with_the_bound_binding_the_two_filters_agree():
     (linearised, first_error), (bootstrap, second_error) = both_filters(0.5)
     tolerance = 4 * np.hypot(first_error, second_error)
@@ -66,6 +67,7 @@ def test_the_noise_is_low_on_the_us_sample(us):
     assert np.std([us[1](key, {}) for key in keys(30)]) < 1.5
 
 
+@pytest.mark.slow
 def test_the_filter_survives_precise_yields(us):
     """At a quarter of the default errors, blind particles miss by thousands of log points."""
     study, log_likelihood = us
