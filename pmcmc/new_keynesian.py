@@ -97,11 +97,11 @@ class Economy:
         """Of the rate and inflation in each equilibrium, for levels between 0 and 1."""
         if not all(0 < level < 1 for level in levels):
             raise InputError("A quantile's level must lie between 0 and 1, as 0.05.")
-        model = self._model()
+        model, existing = self._model(), self._existing()
         found = {
             (variable, name): [model.quantile(expected, variable, level) for level in levels]
             for variable in _VARIABLES
-            for name, expected in self._existing().items()
+            for name, expected in existing.items()
         }
         frame = pd.DataFrame(found, pd.Index(levels, name="level"))
         return frame.rename_axis(columns=["variable", "equilibrium"])

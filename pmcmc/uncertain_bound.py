@@ -120,11 +120,10 @@ def figure(number: int, **settings: Any) -> dict[str, pd.DataFrame]:
         return _calibration(**settings)
     if settings:
         raise InputError(f"Figure {number} holds for any numbers, and takes no settings.")
-    slope = "variance_by_half_width" if number == 1 else "variance_by_bound_mean"
-    widths, gaps = np.linspace(0, 3, 121), np.linspace(-4, 4, 121)
-    by_width = {f"μ = {x}": _standard(slope, x + 0 * widths, widths) for x in (-2, -1, 0, 1)}
-    by_gap = {f"width {x}": _standard(slope, gaps, x + 0 * gaps) for x in (0.25, 0.5, 1, 2)}
     cause = "half-width" if number == 1 else "mean bound"
+    widths, gaps = np.linspace(0, 3, 121), np.linspace(-4, 4, 121)
+    by_width = {f"μ = {x}": _standard(cause, x + 0 * widths, widths) for x in (-2, -1, 0, 1)}
+    by_gap = {f"width {x}": _standard(cause, gaps, x + 0 * gaps) for x in (0.25, 0.5, 1, 2)}
     units = f"d variance / d {cause} / sd"
     return {
         "By the bound's uncertainty": _panel(by_width, widths, "width: half-width / sd", units),
@@ -133,8 +132,9 @@ def figure(number: int, **settings: Any) -> dict[str, pd.DataFrame]:
 
 
 @in_float64
-def _standard(slope: str, gaps: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    return np.asarray(core.slopes(0.0, 1.0, gaps, widths)[slope.endswith("width")].variance)
+def _standard(cause: str, gaps: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    by_mean, by_half_width = core.slopes(0.0, 1.0, gaps, widths)
+    return np.asarray((by_half_width if cause == "half-width" else by_mean).variance)
 
 
 def _calibration(

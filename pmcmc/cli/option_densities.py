@@ -92,14 +92,15 @@ def option_densities(
         )
         print(f"{found!r}\n\n{latest.T.to_string(float_format='{:.3f}'.format, na_rep='')}")
     if out is not None:
-        tables = (found.table, found.monthly(), found.problems)
+        monthly = found.monthly()
+        tables = (found.table, monthly, found.problems)
         outputs.write({out / name: csv(x) for name, x in zip(_FILES, tables, strict=False)})
         # An earlier run's tests and figures must not pass for those of these densities.
         for name in _FILES[len(tables) :] + _FIGURES:
             (out / name).unlink(missing_ok=True)
         options.tell(f"Saved the densities in {out}.")
         if split:
-            outputs.write({out / name: csv(x) for name, x in _tests(found, split).items()})
+            outputs.write({out / name: csv(x) for name, x in _tests(found, monthly, split).items()})
         _draw(found, plot_dates, out)
 
 
@@ -110,11 +111,11 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def _tests(found: Any, split: str) -> dict[str, Any]:
+def _tests(found: Any, monthly: Any, split: str) -> dict[str, Any]:
     """A market with too short a history is passed over, with a warning."""
     import pandas as pd
 
-    model, monthly = pmcmc.option_densities, found.monthly()
+    model = pmcmc.option_densities
     shifts, lines = {}, {}
     rate = next((x for x in found.markets if x in found.bounds), None)
     for market in found.markets:

@@ -96,11 +96,12 @@ class Model:
     def equilibria(self) -> dict[str, float]:
         """Expected inflation in each. They solve room + xi E wedge = r_star - bound, whose left
         side is convex, and least at the critical room."""
-        slack, middle = self.r_star - self.least_r_star(), self._critical_room()
 
         def excess(room: float) -> float:
             return room + self.xi * self.wedge(room)[1] - (self.r_star - self.bound)
 
+        middle = self._critical_room()
+        slack = -excess(middle)
         if slack < -_TOUCHING:
             return {}
         rooms = {"critical": middle}

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from pmcmc.data import svensson
 from pmcmc.data.option_quotes import LONGEST
-from pmcmc.economics.option_densities.caps import QUARTER
+from pmcmc.economics.option_densities.caps import QUARTER, strip_of
 from pmcmc.option_densities.screening import Quotes, Unusable
 
 _MONTHS = np.arange(1, 12 * LONGEST + 7)
@@ -35,8 +35,7 @@ class Curve(NamedTuple):
         return np.exp(-np.interp(12 * years, _MONTHS, self.yields * _MONTHS / 1200))
 
     def forward(self, fixing: float) -> float:
-        start, end = self.discount(np.array([fixing, fixing + QUARTER]))
-        return 100 * (start / end - 1) / QUARTER
+        return strip_of(self.discount(np.array([fixing, fixing + QUARTER]))).forwards[0]
 
 
 def curves(days: Mapping[Any, Quotes]) -> dict[Any, tuple[Curve, Curve]]:

@@ -119,10 +119,14 @@ def date_axis(axes: Axes, months: pd.Index, recessions: bool) -> None:
         span = max(pd.Timestamp(peak), first), min(pd.Timestamp(trough), last)
         if span[0] < span[1]:
             axes.axvspan(*span, color="0.87", linewidth=0, zorder=0, label="US recession (NBER)")
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    date_ticks(axes, most=8)
+    axes.margins(x=0)
+
+
+def date_ticks(axes: Axes, most: int) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=most)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    axes.margins(x=0)
 
 
 def maturity(months: int) -> str:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 
 from pmcmc.errors import InputError
-from pmcmc.plots.canvas import Panels, describe, panels, style
+from pmcmc.plots.canvas import Panels, date_ticks, describe, panels, style
 
 _SPECIAL: dict[str, dict[str, Any]] = {
     "45 degrees": {"color": "black", "linestyle": "--", "linewidth": 0.8},
@@ -29,9 +28,7 @@ def curves(figure: Mapping[str, pd.DataFrame], axes: Panels = None) -> np.ndarra
             is_dated = isinstance(frame.index, pd.DatetimeIndex)
             describe(each, title, frame.columns.name or "", "" if is_dated else frame.index.name)
             if is_dated:
-                locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-                each.xaxis.set_major_locator(locator)
-                each.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+                date_ticks(each, most=7)
             if frame.shape[1] > 1:
                 columns = 3 if frame.shape[1] > 4 else 2
                 each.legend(

@@ -13,6 +13,7 @@ from pmcmc.reporting.exhibits import Drawing, Exhibit, Table
 from pmcmc.reporting.layouts import Grid
 from pmcmc.results.forecasting import Forecast
 from pmcmc.studies import revisiting
+from pmcmc.studies.curve_model import BOUND_PARAMETERS
 from pmcmc.term_structure.history import OPTIONS, History
 
 _OF_A_MAXIMUM = ("bound_comparison", "shadow_rates_by_bound")
@@ -65,10 +66,8 @@ def usual_names(history: History) -> list[str]:
     """Those that this run has, and that need no choice from the user."""
     lacking = [] if revisiting.is_maximum(history.source) else list(_OF_A_MAXIMUM)
     lacking += ["bound_effect", "censoring", "wedge"] * (history.form.kind == "none")
-    has_beliefs = history.is_posterior and {"bound", "bound_half_width"} <= set(
-        history.study.priors
-    )
-    lacking += ["bound_beliefs"] * (not has_beliefs)
+    are_free = all(name in history.study.priors for name in BOUND_PARAMETERS["uncertain"])
+    lacking += ["bound_beliefs"] * (not (history.is_posterior and are_free))
     spans_the_split = history.dates[0] <= _SPLIT[0] and history.dates[-1] >= _SPLIT[1]
     lacking += ["out_of_sample"] * (history.study.model != "kortela" or not spans_the_split)
     return [name for name in NAMES if name not in lacking]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pmcmc.arviz_bridge import group
 from pmcmc.errors import InputError
+from pmcmc.studies.curve_model import BOUND_PARAMETERS
 from pmcmc.studies.study import Study
 from pmcmc.term_structure.history import History, Source
 
@@ -33,9 +34,9 @@ def bound_beliefs(source: Source) -> pd.DataFrame:
 
 
 def _is_estimated(run: object) -> bool:
-    return all(name in group(run, "posterior") for name in ("bound", "bound_half_width"))
+    return all(name in group(run, "posterior") for name in BOUND_PARAMETERS["uncertain"])
 
 
 def _beliefs(draws: pd.DataFrame) -> pd.DataFrame:
-    mean, half = (np.asarray(draws[name]) for name in ("bound", "bound_half_width"))
+    mean, half = (np.asarray(draws[name]) for name in BOUND_PARAMETERS["uncertain"])
     return pd.DataFrame({"mean": mean, "half_width": half, "low": mean - half, "high": mean + half})

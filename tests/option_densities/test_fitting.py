@@ -220,7 +220,7 @@ def test_each_bad_date_is_reported_and_the_others_go_on():
     with pytest.warns(pmcmc.InputWarning, match="5 of 6 densities"):
         found = fit(quotes, worst_error=0.5)
     assert list(found.problems.problem) == list(spoilt)
-    assert "future-put at 97 " in found.problems.detail.iloc[0]
+    assert "put at 97 and its neighbour make a riskless spread" in found.problems.detail.iloc[0]
     pd.testing.assert_frame_equal(found.table, fit(good).table, atol=1e-6)
     with pytest.raises(pmcmc.InputError, match="It needs 5 strikes"):
         found.density("futures", days[1])

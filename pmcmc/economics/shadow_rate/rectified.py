@@ -6,25 +6,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.economics.normal_tails import averaged_tails
+from pmcmc.economics.normal_tails import averaged_tails, tails
 from pmcmc.filters.smooth_kalman import times
 
 
 @jax.custom_jvp
 def rectified(score: Array) -> tuple[Array, Array]:
     """E max(score + Z, 0) for a standard Normal Z, and its slope, the chance that it is above 0."""
-    above = jax.lax.erfc(-score / 2**0.5) / 2
-    return score * above + _density(score), above
+    found = tails(-score, 1)
+    return found[1], found[0]
 
 
 @rectified.defjvp
 def _rectified_derivative(primals: Any, tangents: Any) -> Any:
     found = rectified(*primals)
-    return found, (found[1] * tangents[0], _density(*primals) * tangents[0])
-
-
-def _density(score: Array) -> Array:
-    return jnp.exp(-(score**2) / 2) / (2 * jnp.pi) ** 0.5
+    return found, (found[1] * tangents[0], tails(primals[0], 0)[-1] * tangents[0])
 
 
 def _rectified_at(score: Array, width: Array | None) -> tuple[Array, Array]:
