@@ -11,7 +11,7 @@ from numpyro import distributions
 from numpyro.distributions import Distribution, LogNormal, MultivariateNormal, Normal
 
 from pmcmc.errors import InputError
-from pmcmc.filters import beliefs
+from pmcmc.filters import beliefs, normals
 from pmcmc.filters.readings import read
 from pmcmc.state_space.linear import Observation
 from pmcmc.state_space.nonlinear import StateSpaceModel, defines
@@ -29,24 +29,28 @@ def is_normal_driven(law: Any) -> bool:
 
 
 def draw_each(law_at: Callable[[Any], Any], states: Any, source: Array) -> Any:
-    """A draw for each particle, from a key or from given standard Normals."""
+    """A draw for each particle, from a key, a seed of `normals` or given standard Normals."""
     example, size = law_at(first_of(states)), len(jax.tree.leaves(states)[0])
+    is_seed = source.dtype == jnp.uint64
     if not is_normal_driven(example):
+        source = jax.random.key(source) if is_seed else source
         keys = jax.random.split(source, size)
         return jax.vmap(lambda key, state: law_at(state).sample(key))(keys, states)
     # One long draw is several times quicker than a key for each particle.
-    if jnp.issubdtype(source.dtype, jax.dtypes.prng_key):
+    if is_seed:
+        source = normals.draw(source, (size, *example.shape()))
+    elif jnp.issubdtype(source.dtype, jax.dtypes.prng_key):
         source = jax.random.normal(source, (size, *example.shape()))
     return jax.vmap(lambda z, state: _from_normals(bare(law_at(state)), z))(source, states)
 
 
-def _from_normals(law: Any, normals: Array) -> Array:
+def _from_normals(law: Any, shocks: Array) -> Array:
     if type(law) is distributions.Delta:
-        return law.v + jnp.zeros_like(normals)
+        return law.v + jnp.zeros_like(shocks)
     if type(law) is MultivariateNormal:
-        return law.loc + jnp.sum(law.scale_tril * normals[..., None, :], axis=-1)
+        return law.loc + jnp.sum(law.scale_tril * shocks[..., None, :], axis=-1)
     # A negative scale would otherwise pass for its absolute value.
-    value = law.loc + jnp.where(law.scale < 0, jnp.nan, law.scale) * normals
+    value = law.loc + jnp.where(law.scale < 0, jnp.nan, law.scale) * shocks
     return jnp.exp(value) if type(law) is LogNormal else value
 
 

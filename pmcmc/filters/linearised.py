@@ -11,7 +11,6 @@ from typing import Any, Literal, get_args
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
 from pmcmc.errors import InputError, require_known
@@ -26,6 +25,7 @@ from pmcmc.filters import (
 )
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.population import Particles
+from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.readings import Readings, read
 from pmcmc.filters.regimes import Guide, Moved, Mover, Regime
 from pmcmc.filters.resampling import THRESHOLD, Resampling, lattice_points
@@ -113,7 +113,7 @@ def _with_state_drawn(moved: Moved, particle: Array, guide: Guide) -> Particles:
     if guide.twist is not None:
         belief, _ = beliefs.condition(belief, guide.twist.readings(), regime)
     uniforms = lattice_points(guide.lattice[len(regime) :], particle)
-    state = beliefs.draw(belief, list(scalars.computed_once(ndtri(uniforms))))
+    state = beliefs.draw(belief, list(scalars.computed_once(normal_quantile(uniforms))))
     promise = jnp.zeros(())
     if guide.twist is not None:
         promise = guide.twist.log_value(beliefs.certain(state), regime)

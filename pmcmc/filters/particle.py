@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from pmcmc.errors import InputError
-from pmcmc.filters import laws, population
+from pmcmc.filters import laws, normals, population
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.population import Particles
@@ -23,7 +23,7 @@ NEEDS = {"guided": "proposal", "auxiliary": "forecast"}
 
 
 class Noise(NamedTuple):
-    """All of a filter's randomness. `initial` and each period's `moves` are keys or Normals."""
+    """All of a filter's randomness. `initial` and each period's `moves` are seeds or Normals."""
 
     initial: Array
     moves: Array
@@ -87,12 +87,11 @@ def from_key(
     keep: population.Keep | None = None,
 ) -> population.Outcome:
     table, general = as_table(model, observations), in_general_form(model)
-    first, moves, resampling = jax.random.split(key, 3)
-    noise = Noise(
-        first, jax.random.split(moves, len(table)), rule.randomness(resampling, len(table))
-    )
+    move_key, resample_key = jax.random.split(key)
+    seeds = normals.seeds(move_key, len(table) + 1)
+    noise = Noise(seeds[0], seeds[1:], rule.randomness(resample_key, len(table)))
     if not defines(general, "log_density"):
-        state = laws.first_of(first_states(general, first, 1))
+        state = laws.first_of(first_states(general, noise.initial, 1))
         laws.require_skippable(general.in_period(0).observation(state), observations)
     return run(noise, general, table, particles, kind, rule, keep)
 
@@ -124,7 +123,7 @@ def run(
     is_guided, last = kind != "bootstrap" and defines(model, "proposal"), len(table) - 1
 
     def weighed(states: Any, log_weight: Array, following: Array | int) -> Particles:
-        promise = jnp.zeros(particles)
+        promise = None
         if kind == "auxiliary":
             row = jnp.minimum(following, last)
             forecast = model.in_period(row).forecast

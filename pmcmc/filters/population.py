@@ -17,12 +17,30 @@ class Particles(NamedTuple):
 
     state: Any
     log_weight: Array
-    log_promise: Array
+    log_promise: Array | None
 
 
 class Outcome(NamedTuple):
     estimate: Estimate
     kept: Any
+
+
+class _Weighed(NamedTuple):
+    """`weights` include any promise, and are relative to the largest, exp(log_scale)."""
+
+    particles: Particles
+    weights: Array
+    log_scale: Array
+
+    def effective(self) -> Array:
+        return jnp.nan_to_num(self.weights.sum() ** 2 / jnp.sum(self.weights**2))
+
+    def log_mean_weight(self) -> Array:
+        return finite_or_impossible(self.log_scale + jnp.log(self.weights.mean()))
+
+    def log_likelihood(self) -> Array:
+        plain = _weigh(self.particles._replace(log_promise=None))
+        return (self if self.particles.log_promise is None else plain).log_mean_weight()
 
 
 Keep = Callable[[Particles, Array], Any]
@@ -43,59 +61,54 @@ def run(
     """
     size = len(first.log_weight)
 
-    def step(carry: tuple[Particles, Array], inputs: Any) -> tuple[tuple[Particles, Array], Any]:
-        (particles, effective), (period, chance) = carry, inputs
-        particles = _sorted(particles) if in_order else particles
+    def step(now: _Weighed, inputs: Any) -> tuple[_Weighed, Any]:
+        period, chance = inputs
+        now = _sorted(now) if in_order else now
         if rule.threshold == 1:
-            state, log_weight, ancestors = _resample(rule, chance, particles)
+            state, log_weight, ancestors = _resample(rule, chance, now)
         else:
             state, log_weight, ancestors = jax.lax.cond(
-                effective < rule.threshold * size,
-                lambda: _resample(rule, chance, particles),
-                lambda: (particles.state, particles.log_weight, jnp.arange(size, dtype=jnp.int32)),
+                now.effective() < rule.threshold * size,
+                lambda: _resample(rule, chance, now),
+                lambda: (*now.particles[:2], jnp.arange(size, dtype=jnp.int32)),
             )
         moved = move(state, period)
-        particles, effective = _assess(moved._replace(log_weight=log_weight + moved.log_weight))
-        kept = keep(particles, ancestors) if keep else None
-        return (particles, effective), (effective, _log_mean(particles.log_weight), kept)
+        now = _weigh(moved._replace(log_weight=log_weight + moved.log_weight))
+        kept = keep(now.particles, ancestors) if keep else None
+        return now, (now.effective(), now.log_likelihood(), kept)
 
-    (last, _), (effective, so_far, kept) = jax.lax.scan(step, _assess(first), (periods, randomness))
+    last, (effective, so_far, kept) = jax.lax.scan(step, _weigh(first), (periods, randomness))
     each = finite_or_impossible(jnp.diff(so_far, prepend=0.0))
     # Not read from `so_far`, so that the compiler can drop that when only this is wanted.
-    return Outcome(Estimate(_log_mean(last.log_weight), effective, each), kept)
+    return Outcome(Estimate(last.log_likelihood(), effective, each), kept)
 
 
-def _sorted(particles: Particles) -> Particles:
+def _sorted(now: _Weighed) -> _Weighed:
     """By the sum of the state's standardised elements."""
-    rows = particles.state.reshape(len(particles.state), -1)
+    rows = now.particles.state.reshape(len(now.weights), -1)
     order = jnp.argsort(jnp.sum(rows / (rows.std(axis=0) + 1e-300), axis=1))
-    return jax.tree.map(lambda values: values[order], particles)
+    return jax.tree.map(lambda values: values[order] if values.ndim else values, now)
 
 
-def _log_mean(log_weight: Array) -> Array:
-    return jax.nn.logsumexp(log_weight) - jnp.log(len(log_weight))
-
-
-def _assess(particles: Particles) -> tuple[Particles, Array]:
-    particles = Particles(
-        particles.state,
-        finite_or_impossible(particles.log_weight),
-        jnp.where(jnp.isfinite(particles.log_promise), particles.log_promise, 0.0),
+def _weigh(particles: Particles) -> _Weighed:
+    state, log_weight, log_promise = particles
+    steering = log_weight = finite_or_impossible(log_weight)
+    if log_promise is not None:
+        log_promise = jnp.where(jnp.isfinite(log_promise), log_promise, 0.0)
+        steering = log_weight + log_promise
+    log_scale = steering.max()
+    return _Weighed(
+        Particles(state, log_weight, log_promise), jnp.exp(steering - log_scale), log_scale
     )
-    weights, _ = _relative_weights(particles)
-    return particles, jnp.nan_to_num(weights.sum() ** 2 / jnp.sum(weights**2))
 
 
-def _relative_weights(particles: Particles) -> tuple[Array, Array]:
-    log_weights = particles.log_weight + particles.log_promise
-    return jnp.exp(log_weights - log_weights.max()), log_weights.max()
-
-
-def _resample(rule: Resampling, chance: Array, particles: Particles) -> tuple[Any, Array, Array]:
-    weights, log_scale = _relative_weights(particles)
-    ancestors = rule.ancestors(chance, weights)
+def _resample(rule: Resampling, chance: Array, now: _Weighed) -> tuple[Any, Array, Array]:
+    ancestors = rule.ancestors(chance, now.weights)
     state, log_promise = jax.tree.map(
-        lambda values: values.at[ancestors].get(mode="promise_in_bounds"),
-        (particles.state, particles.log_promise),
+        lambda values: values.at[ancestors].get(
+            mode="promise_in_bounds", wrap_negative_indices=False
+        ),
+        (now.particles.state, now.particles.log_promise),
     )
-    return state, log_scale + jnp.log(weights.mean()) - log_promise, ancestors
+    log_weight = jnp.full_like(now.weights, now.log_mean_weight())
+    return state, log_weight if log_promise is None else log_weight - log_promise, ancestors

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pmcmc.errors import InputError, require_known
+from pmcmc.filters import passes
 from pmcmc.names import Scheme
 
 THRESHOLD = 0.75
@@ -44,31 +45,39 @@ class Resampling:
         if self.scheme == "residual":
             return _residual(uniforms, weights)
         if self.scheme == "stratified":
-            uniforms = (jnp.arange(size) + uniforms) / size
+            return _stratified(uniforms, weights)
         return multinomial(uniforms, weights)
 
 
 def multinomial(uniforms: Array, weights: Array) -> Array:
     """The particle at each of these quantiles of the weights."""
-    cumulative = jnp.cumsum(weights)
+    cumulative = passes.running_total(weights)
     return jnp.searchsorted(cumulative[:-1], uniforms * cumulative[-1], "right").astype(jnp.int32)
 
 
 def _residual(uniforms: Array, weights: Array) -> Array:
     expected, slots = weights * (len(weights) / weights.sum()), jnp.arange(len(weights))
-    ends = jnp.cumsum(jnp.floor(expected))
-    certain = jnp.searchsorted(ends[:-1], slots, "right").astype(jnp.int32)
+    ends = passes.running_total(jnp.floor(expected))
+    certain = passes.owners(ends, len(weights))
     return jnp.where(slots < ends[-1], certain, multinomial(uniforms, expected % 1))
 
 
 def systematic(uniform: Array, weights: Array, size: int | None = None) -> Array:
     """Ancestor indices, in order. Each particle's expected count is N times its share of weight."""
     size = size or len(weights)
-    cumulative = jnp.cumsum(weights)
-    # Marking where each particle's offspring end, then counting marks, needs no search.
-    ends = jnp.ceil(cumulative * (size / cumulative[-1]) - uniform).astype(jnp.int32)
-    marks = jnp.zeros(size, jnp.int32).at[ends[:-1]].add(1, mode="drop")
-    return jnp.cumsum(marks)
+    return passes.owners(jnp.ceil(_expected_ends(weights, size) - uniform), size)
+
+
+def _stratified(uniforms: Array, weights: Array) -> Array:
+    size = len(weights)
+    ends = _expected_ends(weights, size)
+    stratum = jnp.minimum(ends.astype(jnp.int32), size - 1)
+    return passes.owners(stratum + (uniforms[stratum] < ends - stratum), size)
+
+
+def _expected_ends(weights: Array, size: int) -> Array:
+    cumulative = passes.running_total(weights)
+    return cumulative * (size / cumulative[-1])
 
 
 def random_lattices(key: Array, shape: tuple[int, ...], size: int) -> Array:

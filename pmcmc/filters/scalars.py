@@ -7,6 +7,7 @@ Under `vmap` each entry becomes one array over particles, which a CPU runs far f
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -126,6 +127,10 @@ def computed_once(value: Entry) -> Entry:
     """The same value, kept in memory for all its users.
 
     XLA copies a chain of cheap operations into every kernel that needs its result, however long
-    the chain, but never copies a division.
+    the chain. Older versions drop a barrier before they do so, but never copy a division.
     """
-    return None if value is None else value / jnp.where(jnp.isnan(value), 2.0, 1.0)
+    if value is None:
+        return None
+    if jax.__version_info__ >= (0, 12):
+        return jax.lax.optimization_barrier(value)
+    return value / jnp.where(jnp.isnan(value), 2.0, 1.0)

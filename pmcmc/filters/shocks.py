@@ -10,10 +10,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 from numpyro.distributions import Distribution, Gamma, Normal
 
 from pmcmc.filters import tilted_gamma
+from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.scalars import computed_once, symmetric
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
 
@@ -68,7 +68,7 @@ def draw(
         pull = slope[i] - sum(curvature[i][j] * standardised[j] for j in range(i))
         pull, bend = _usable(pull, curvature[i][i])
         if shocks.shape is None:
-            normal = ndtri(uniforms[i])
+            normal = normal_quantile(uniforms[i])
             shock = (pull + normal * jnp.sqrt(1 + bend)) / (1 + bend)
             log_ratio += 0.5 * (normal**2 - shock**2 - jnp.log1p(bend))
             standardised.append(shock)

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln, ndtri
+from jax.scipy.special import gammaln
 
+from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.readings import HALF_LOG_TAU
 from pmcmc.filters.scalars import computed_once
 
@@ -61,7 +62,7 @@ def draw(tilted: Tilted, uniform: Array) -> tuple[Array, Array]:
 
     power = jnp.exp(jnp.maximum(_log(within) * (1 / shape), -600))
     spike = -computed_once(jnp.log1p(-power)) * (1 / order)
-    step = computed_once(width * ndtri(within))
+    step = computed_once(width * normal_quantile(within))
     # The Normal puts under 1% of its mass below zero; those draws get no weight.
     outside = ~in_spike & (step <= -1)
     step = jnp.where(step <= -1, 0.0, step)
