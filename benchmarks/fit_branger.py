@@ -2,7 +2,7 @@
 
     python benchmarks/fit_branger.py --seeds 0 1 2 3 4 --out runs/benchmark
 
-Targets: R-hat below 1.01, bulk ESS above 400, 10 minutes and 2 GB on two cores, and both modes.
+Targets: R-hat below 1.01, bulk ESS above 400, 3 minutes and 2 GB on two cores, and both modes.
 """
 
 import argparse
@@ -69,7 +69,7 @@ def main() -> None:
         gap, where = largest_gap(trace, ess)
         tolerance = 3 * np.hypot(PROBABILITY_ERROR, np.sqrt(above * (1 - above) / ess))
         agrees = gap < 4 and abs(above - PROBABILITY_ABOVE) < tolerance
-        met = agrees and r_hat < 1.01 and ess > 400 and seconds < 600 and memory < 2
+        met = agrees and r_hat < 1.01 and ess > 400 and seconds < 180 and memory < 2
         all_met &= met
         print(
             f"| {seed} | {seconds:.0f} | {memory:.2f} | {r_hat:.4f} | {ess:.0f} | {above:.3f} | "

@@ -2,7 +2,7 @@
 
     python benchmarks/fit_zlb.py --out runs/zlb
 
-Targets: R-hat below 1.05, bulk ESS above 200, 60 minutes and 4 GB on two cores.
+Targets: R-hat below 1.01, bulk ESS above 400, 20 minutes and 4 GB on two cores.
 """
 
 import argparse
@@ -25,7 +25,7 @@ def main() -> None:
     print(f"{seconds:.0f} s, {memory:.2f} GB, R-hat {r_hat:.4f}, bulk ESS {ess:.0f}")
     print(pmcmc.modes(trace))
     print(table["median"].to_string(float_format="{:.6g}".format))
-    raise SystemExit(not (r_hat < 1.05 and ess > 200 and seconds < 3600 and memory < 4))
+    raise SystemExit(not (r_hat < 1.01 and ess > 400 and seconds < 1200 and memory < 4))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data.settings import DataSection
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc.filters.choice import Choice
 from pmcmc.names import Filter
@@ -31,6 +32,7 @@ from pmcmc.studies.study import Study
 
 @in_float64
 @threadpool_limits.wrap(limits=1, user_api="blas")
+@cached_on_disk
 def mle(
     study: Study | type[Model] | str | os.PathLike[str],
     data: Any = None,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pmcmc.arviz_bridge import Trace
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import ConvergenceWarning, InputError, warn
 from pmcmc.names import Device, Filter, Sampler, Scheme
 from pmcmc.precision import in_float64
@@ -24,6 +25,7 @@ from pmcmc.studies.trace import build_trace, versions
 
 
 @in_float64
+@cached_on_disk
 def sample(
     study: Study | type[Model] | str | os.PathLike[str],
     data: Any = None,

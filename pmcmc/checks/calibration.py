@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from pmcmc.arviz_bridge import mixing
 from pmcmc.checks.predictive import from_prior, simulator
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import InputError, require_count
 from pmcmc.names import Filter, Sampler
 from pmcmc.precision import in_float64
@@ -69,6 +70,7 @@ class Calibration(NamedTuple):
 
 @in_float64
 @threadpool_limits.wrap(limits=1, user_api="blas")
+@cached_on_disk
 def calibrate(
     study: Study,
     *,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pmcmc.arviz_bridge import Trace, group
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc.precision import in_float64
 from pmcmc.reporting.verdict import problems
@@ -18,6 +19,7 @@ _MOST_POINTS, _LEAST_EFFECTIVE = 10_000, 100
 
 
 @in_float64
+@cached_on_disk
 def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, float]:
     """A run's `log_evidence`, the log marginal likelihood, and its `standard_error`.
 

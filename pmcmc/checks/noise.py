@@ -3,6 +3,7 @@
 import warnings
 
 from pmcmc.arviz_bridge import Trace
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import FilterWarning, InputError
 from pmcmc.names import Filter
 from pmcmc.precision import in_float64
@@ -16,6 +17,7 @@ _REPEATS, _MOST_TRIED = 100, 2**15
 
 
 @in_float64
+@cached_on_disk
 def particles_needed(
     source: Study | Trace, *, filter: Filter | None = None, seed: int = 0
 ) -> dict[str, float]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from pmcmc import arviz_bridge
 from pmcmc.arviz_bridge import Trace
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import InputError, require_count
 from pmcmc.filters.simulation import simulate
 from pmcmc.precision import in_float64
@@ -22,6 +23,7 @@ Draws = dict[str, np.ndarray]
 
 
 @in_float64
+@cached_on_disk
 def predict(source: Study | Trace, *, draws: int = 500, seed: int = 0) -> Trace:
     """A copy of a run with `prior_predictive` and `posterior_predictive`, of about `draws` whole
     data sets each; for a study, the first alone.

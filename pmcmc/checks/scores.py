@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data.settings import Data, DataSection
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import require_count
 from pmcmc.precision import in_float64
 from pmcmc.samplers.target import as_key, key_data
@@ -20,6 +21,7 @@ _POSTERIOR_DRAWS, _REPEATS = 100, 10
 
 
 @in_float64
+@cached_on_disk
 def scores(
     source: Study | Trace,
     *,

@@ -9,6 +9,7 @@ import typer
 
 import pmcmc
 from pmcmc.cli import (
+    benchmark,
     bound_theory,
     checks,
     data,
@@ -43,6 +44,7 @@ for command in (
     bound_theory.uncertain_bound,
     bound_theory.new_keynesian,
     option_densities.option_densities,
+    benchmark.benchmark,
 ):
     app.command()(reading_flags.added_to(command))
 

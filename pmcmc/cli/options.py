@@ -62,6 +62,7 @@ LowerBound = Annotated[
     ),
 ]
 Factors = Annotated[int | None, typer.Option(help="2 or 3.", rich_help_panel=SHADOW_RATES)]
+DeviceName = Annotated[names.Device | None, typer.Option(help="Default: a GPU if JAX sees one.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
@@ -84,10 +85,14 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
 
 
 def maturities(text: str) -> list[int]:
+    return whole_numbers(text, "--months", "3,12,120")
+
+
+def whole_numbers(text: str, flag: str, example: str) -> list[int]:
     try:
         return [int(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f'--months "{text}" cannot be read. Write it as 3,12,120.') from None
+        raise InputError(f'{flag} "{text}" cannot be read. Write it as {example}.') from None
 
 
 def load(study: str, set_: list[str] | None, **changes: Any) -> "Study":

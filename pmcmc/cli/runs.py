@@ -10,7 +10,7 @@ import pmcmc
 from pmcmc.cli import options
 from pmcmc.cli.options import tell
 from pmcmc.errors import ConvergenceWarning, InputError
-from pmcmc.names import Device, Method, Scheme
+from pmcmc.names import Method, Scheme
 
 _HOSTS = "Several hosts"
 _OF_ONE_METHOD = {
@@ -67,7 +67,7 @@ def fit(
         bool, typer.Option("--resume", help="Continue the run, or lengthen it to --draws.")
     ] = False,
     overwrite: options.Overwrite = False,
-    device: Annotated[Device | None, typer.Option(help="Default: a GPU if JAX sees one.")] = None,
+    device: options.DeviceName = None,
     coordinator: Annotated[
         str | None,
         typer.Option(help='The first process, as HOST:PORT, or "slurm".', rich_help_panel=_HOSTS),

@@ -13,6 +13,7 @@ from pmcmc.data import downloading, headers, labels, macro_yields, notes, readin
 from pmcmc.data.inventory import Inventory
 from pmcmc.data.settings import DataSection
 from pmcmc.errors import InputError, require_known
+from pmcmc.machine import cache_folder
 from pmcmc.names import Area
 
 
@@ -69,20 +70,19 @@ def fetch_data(
     with notes.listening(said.append):
         paths = [
             downloading.download(
-                _mirrored(x.url), x.name, _cache(), functools.partial(_check, x), refresh, timeout
+                _mirrored(x.url),
+                x.name,
+                cache_folder(),
+                functools.partial(_check, x),
+                refresh,
+                timeout,
             )
             for x in _FILES[area]
         ]
         stock = Inventory([x for path in paths for x in reading.tables_of(path, chosen)], chosen)
         table = macro_yields.assemble(stock, chosen.columns or [], drops_unfinished=True)
-    table.attrs["notes"] = [text.replace(f"{_cache()}{os.sep}", "") for text in said]
+    table.attrs["notes"] = [text.replace(f"{cache_folder()}{os.sep}", "") for text in said]
     return table
-
-
-def _cache() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("PMCMC_CACHE") or user_cache_path("pmcmc"))
 
 
 def _mirrored(url: str) -> str:

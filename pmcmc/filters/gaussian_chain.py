@@ -24,9 +24,7 @@ class Smoothed(NamedTuple):
 
 
 def product(left: Array, right: Array) -> Array:
-    """Matrix product, in the forms that XLA fuses: at these sizes they beat a library call."""
-    if left.ndim == 2:
-        return jnp.sum(left[:, :, None] * right, axis=1)
+    """Matrix product, in a form that XLA fuses: at these sizes it beats a library call."""
     terms = [left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1])]
     return computed_once(sum(terms[1:], terms[0]))
 
@@ -62,9 +60,9 @@ def _backward(moves: Array, potentials: Array) -> tuple[Array, Array]:
         joint = joint + product(move.mT, product(future, move))
         rows = []
         for k in range(size):
-            rows.append(joint[k])
-            joint = joint - joint[k][:, None] * (joint[k] / joint[k, k])
-        return joint[size:, size:], (future, jnp.stack(rows))
+            rows.append(jnp.pad(joint[0], (k, 0)))
+            joint = joint[1:, 1:] - joint[0, 1:, None] * (joint[0, 1:] * (1 / joint[0, 0]))
+        return joint, (future, jnp.stack(rows))
 
     nothing = jnp.zeros((size + 1, size + 1))
     return jax.lax.scan(step, nothing, (moves, potentials), reverse=True)[1]

@@ -90,10 +90,14 @@ def from_key(
     move_key, resample_key = jax.random.split(key)
     seeds = normals.seeds(move_key, len(table) + 1)
     noise = Noise(seeds[0], seeds[1:], rule.randomness(resample_key, len(table)))
-    if not defines(general, "log_density"):
-        state = laws.first_of(first_states(general, noise.initial, 1))
-        laws.require_skippable(general.in_period(0).observation(state), observations)
+    require_skippable(model, observations)
     return run(noise, general, table, particles, kind, rule, keep)
+
+
+def require_skippable(model: Model, observations: ArrayLike) -> None:
+    if not defines(general := in_general_form(model), "log_density"):
+        state = laws.first_of(first_states(general, jax.random.key(0), 1))
+        laws.require_skippable(general.in_period(0).observation(state), observations)
 
 
 def first_states(model: StateSpaceModel, source: Array, particles: int) -> Any:

@@ -34,6 +34,7 @@ _FAR_TAIL = (
      2.04426310338993978564e-15),
 )
 # fmt: on
+PIECES = (_CENTRE, _TAIL, _FAR_TAIL)
 
 
 @jax.jit
@@ -48,7 +49,7 @@ def normal_quantile(probability: Array) -> Array:
             polynomial(centre, 0.180625 - centred**2),
             jnp.where(is_near, polynomial(tail, depth - 1.6), polynomial(far, depth - 5)),
         )
-        for centre, tail, far in zip(_CENTRE, _TAIL, _FAR_TAIL, strict=True)
+        for centre, tail, far in zip(*PIECES, strict=True)
     )
     return jnp.where(is_central, centred, jnp.where(centred < 0, -1.0, 1.0)) * above / below
 

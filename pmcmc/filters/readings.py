@@ -5,6 +5,7 @@ collapsed to as many readings as states (Jungbacker and Koopman 2015). None of i
 likelihood.
 """
 
+import functools
 import math
 from collections import defaultdict
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from pmcmc.filters.scalars import Entry, Vector
 from pmcmc.state_space.linear import Observation
 
 HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
+_MOST_KEPT_APART = 10
 
 
 class Reading(NamedTuple):
@@ -84,18 +86,36 @@ def collapse(readings: Readings) -> Readings:
 
 
 def _triangulate(group: list[Reading], seen: list[int]) -> tuple[list[Reading], Array]:
-    """Modified Gram-Schmidt on the whitened rows, which tolerates any rank."""
-    variances = jnp.stack([reading.variance for reading in group])
+    """Modified Gram-Schmidt in the metric of the precisions, which tolerates any rank."""
+
+    def gathered(entries: Vector) -> Vector:
+        """Kept apart, series vectorise along the periods; as one array, they compile sooner."""
+        return entries if len(group) <= _MOST_KEPT_APART else [jnp.stack(entries)]
+
+    variances = gathered([reading.variance for reading in group])
     # Whitening cannot take a series with no error at all; this floor is below rounding.
-    variances = jnp.maximum(variances, 1e-18 * variances.max())
-    columns = jnp.array([[*(r.loadings[i] for i in seen), r.value] for r in group]).T
-    columns = columns / jnp.sqrt(variances)
+    floor = 1e-18 * functools.reduce(jnp.maximum, variances).max()
+    variances = [jnp.maximum(variance, floor) for variance in variances]
+    precisions = [1 / variance for variance in variances]
+
+    def inner(left: Vector, right: Vector) -> Array:
+        weighed = map(scalars.times, precisions, left)
+        return scalars.computed_once(scalars.dot(weighed, right).sum())
+
+    columns = [gathered([r.loadings[i] for r in group]) for i in seen]
+    columns.append(gathered([r.value for r in group]))
     collapsed = []
     for first in range(len(seen)):
-        direction = columns[0] * jnp.sqrt(scalars.inverse_or_zero(jnp.sum(columns[0] ** 2)))
-        row = jnp.sum(columns * direction, axis=1)
-        columns = (columns - row[:, None] * direction)[1:]
+        pivot, *later = columns
+        products = [inner(pivot, column) for column in columns]
+        inverse = scalars.inverse_or_zero(products[0])
+        columns = [
+            [entry - product * inverse * along for entry, along in zip(column, pivot, strict=True)]
+            for column, product in zip(later, products[1:], strict=True)
+        ]
+        row = [product * jnp.sqrt(inverse) for product in products]
         found = dict(zip(seen[first:], row[:-1], strict=True))
         loadings = [found.get(i) for i in range(len(group[0].loadings))]
         collapsed.append(Reading(loadings, row[-1], 1.0))
-    return collapsed, -0.5 * jnp.sum(columns[0] ** 2 + jnp.log(variances))
+    log_spread = sum(jnp.log(variance).sum() for variance in variances)
+    return collapsed, -0.5 * (inner(columns[0], columns[0]) + log_spread)

@@ -84,8 +84,9 @@ class Prior:
         """Within the support."""
         return self._uncut().pdf(values) / self.kept_mass
 
-    def uncut_distribution(self) -> distributions.Distribution:
-        return FAMILIES[self.family].for_jax(*self.parameters.values())
+    def uncut_distribution(self, *parameters: Any) -> distributions.Distribution:
+        """At its own parameters, unless others are given."""
+        return FAMILIES[self.family].for_jax(*(parameters or self.parameters.values()))
 
     def _uncut(self) -> Any:
         return FAMILIES[self.family].for_scipy(*self.parameters.values())

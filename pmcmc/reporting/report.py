@@ -11,6 +11,7 @@ import pandas as pd
 
 from pmcmc import outputs, plots, results, term_structure
 from pmcmc.arviz_bridge import Trace
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import FilterWarning, InputError, InputWarning, require_known
 from pmcmc.names import FigureFormat, TableFormat
 from pmcmc.plots import posterior
@@ -37,6 +38,7 @@ from pmcmc.studies.record import record_of
 from pmcmc.studies.run_folder import trace_of
 
 
+@cached_on_disk
 def report(
     run: Trace | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,

@@ -10,6 +10,7 @@ import pandas as pd
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data import windows
 from pmcmc.data.settings import Data, DataSection
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.columns import maturity_months
 from pmcmc.economics.long_run_risks.curves import Curves, curves_for
 from pmcmc.economics.long_run_risks.simulation import States
@@ -75,6 +76,7 @@ Source = Analysis | Study | Trace
 
 
 @in_float64
+@cached_on_disk
 def analyse(
     source: Study | Trace,
     *,

@@ -9,6 +9,7 @@ import pandas as pd
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data import windows
 from pmcmc.data.settings import Data
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.simulation import States, a_month_later
 from pmcmc.errors import InputError, require_count
 from pmcmc.names import Units
@@ -51,6 +52,7 @@ class Forecast(NamedTuple):
 
 
 @in_float64
+@cached_on_disk
 def forecast(
     source: Source | History,
     *,

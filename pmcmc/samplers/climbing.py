@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from scipy.optimize import minimize
 
+from pmcmc import compiling
 from pmcmc.errors import InputError
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.target import Parameters
@@ -46,14 +47,16 @@ def in_threads() -> Iterator[None]:
         yield
 
 
-def compiled(space: ParameterSpace, terms: Terms) -> Callable[..., Any]:
+def compiled(
+    space: ParameterSpace, terms: Terms, *numbers: compiling.Numbers
+) -> Callable[..., Any]:
     """One program serves any data and weights. The last term is the log prior."""
 
     def total(point: Array, weights: Array, data: Any) -> tuple[Array, Array]:
         each = jnp.append(terms(space.constrain(point), data), space.log_density(point))
         return weights @ each, each
 
-    return jax.jit(jax.value_and_grad(total, has_aux=True))
+    return compiling.jit(jax.value_and_grad(total, has_aux=True), space.numbers, *numbers)
 
 
 class Hill:

@@ -52,7 +52,7 @@ class Correlated(Metropolis):
             pair = jax.tree.map(lambda *each: jnp.stack(each), *both)
             return jnp.diff(jax.lax.map(lambda one: self._log_density(one, point, data), pair))
 
-        compiled = self._target.programs.jit(("change", self.particles), change)
+        compiled = self._target.jit(("change", self.particles), change)
         for correlation in map(np.float64, _CORRELATIONS):
             data, points = self._target.data, self._typical[:64]
             changes = [compiled(key_data(rng), x, correlation, data) for x in points]

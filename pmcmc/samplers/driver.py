@@ -46,7 +46,7 @@ def run(
         for_warm_up = dataclasses.replace(settings, particles=None) if is_frugal else settings
         prepare = hamiltonian_warm_up.warm_up if settings.sampler == "hamiltonian" else warm_up
         warm = prepare(target, for_warm_up, workers, store)
-        learnt, chosen = warm.learnt, _kernel(target, settings, warm, workers)
+        learnt, chosen = warm.learnt, kernel_for(target, settings, warm, workers)
         chains = Chains(chosen, settings, workers, store)
         steps = chains.run(learnt)
     mode = np.array([learnt.mode_at(positions) for positions in steps.position])
@@ -54,7 +54,7 @@ def run(
     return Result(steps, mode, learnt.mode_mass, warm.climbs, chosen.particles, noise)
 
 
-def _kernel(target: Target, settings: Settings, warm: Any, workers: Workers) -> Kernel:
+def kernel_for(target: Target, settings: Settings, warm: Any, workers: Workers) -> Kernel:
     if settings.sampler == "hamiltonian":
         return Hamiltonian(target, warm.particles, warm.learnt, workers)
     if settings.sampler == "nuts":

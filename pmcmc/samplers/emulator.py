@@ -15,6 +15,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from pmcmc import compiling
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.target import HostOrDevice, as_key, key_data
 
@@ -106,14 +107,14 @@ class Emulator:
     """The compiled programs, which all peaks share."""
 
     def __init__(self, space: ParameterSpace) -> None:
-        self._log_prior = jax.jit(jax.vmap(space.log_density))
+        self._log_prior = compiling.jit(jax.vmap(space.log_density), space.numbers)
         self._space, self._is_compiled = space, False
-        self._believed = jax.jit(lambda net, points: net.believed(points, self._log_prior(points)))
-        self._jacobian = jax.jit(jax.jacfwd(Network.residuals, 1))
-        self._fit, self._wander = (
-            jax.jit(_fit),
-            jax.jit(jax.vmap(self._hamiltonian_paths, (None, 0, 0, 0, 0), 1)),
+        self._believed = compiling.jit(
+            lambda net, points: net.believed(points, space.log_density(points)), space.numbers
         )
+        self._jacobian = jax.jit(jax.jacfwd(Network.residuals, 1))
+        paths = jax.vmap(self._hamiltonian_paths, (None, 0, 0, 0, 0), 1)
+        self._fit, self._wander = jax.jit(_fit), compiling.jit(paths, space.numbers)
 
     def compile(self) -> "Emulator":
         """Run each program once, so that a spare core can do it before they are needed."""

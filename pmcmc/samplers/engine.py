@@ -37,7 +37,7 @@ class Blocks:
 
             return jax.lax.fori_loop(0, count, take, (state, jax.tree.map(jnp.asarray, blank)))
 
-        self._compiled = target.programs.jit(name, block)
+        self._compiled = target.jit(name, block)
 
     def run(self, tuning: Any, state: Any, plans: Any) -> tuple[Any, Step]:
         """Take the planned steps of one chain."""

@@ -54,7 +54,7 @@ class Gibbs:
             particles = max(self.particles, self._target.fewest_particles)
             return next_path(as_key(key), *self._model(point, data), particles, None)
 
-        compiled = self._target.programs.jit(("first path", self.particles), first_path)
+        compiled = self._target.jit(("first path", self.particles), first_path)
         return _State(
             position, compiled(key_data(rng), position, self._target.data), self._log_steps
         )

@@ -45,12 +45,14 @@ class Basins(NamedTuple):
 def guide(target: Target) -> climbing.Hill:
     assert target.rough_terms is not None
     terms = target.rough_terms
-    program = target.programs.get("slope", lambda: climbing.compiled(target.space, terms))
+    program = target.programs.get(
+        "slope", lambda: climbing.compiled(target.space, terms, target.fixed)
+    )
     return climbing.Hill(target.space, program, target.data, np.ones(len(target.data) + 1))
 
 
 def exact_density(target: Target, particles: int) -> LogDensity:
-    program = target.programs.jit(
+    program = target.jit(
         ("density", particles),
         lambda key, point, data: target.log_density(as_key(key), point, data, particles),
     )

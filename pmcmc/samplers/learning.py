@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from pmcmc.errors import InputError
 from pmcmc.samplers import mixture as mixtures
-from pmcmc.samplers.emulator import Frame, Network, Weights
+from pmcmc.samplers.emulator import Frame, Network, Weights, untrained
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.mixture import Mixture
 from pmcmc.samplers.proposal import MOST_COMPONENTS, MOST_NETWORKS
@@ -43,6 +43,16 @@ class Learnt(NamedTuple):
         """The form alone, for a checkpoint to fill."""
         network = Network(Frame(*Frame._fields), Weights(*Weights._fields))
         return cls(Mixture(*Mixture._fields), *[0] * 3, [network] * networks, 0.0)  # type: ignore[arg-type, call-arg]
+
+    @classmethod
+    def around(cls, point: np.ndarray, sd: float) -> "Learnt":
+        """With no warm-up: one small hill, and an emulator that has seen nothing."""
+        covariance, rng = sd**2 * np.eye(len(point)), np.random.default_rng(0)
+        network, mixture = (
+            untrained(point, covariance, 0 * point, 0.0, rng),
+            mixtures.single(point, covariance),
+        )
+        return cls(mixture, np.zeros(1, int), np.ones(1), point[None], [network], np.inf)
 
     def mode_at(self, points: np.ndarray) -> np.ndarray:
         membership = self.modes[:, None] == np.arange(len(self.mode_mass))

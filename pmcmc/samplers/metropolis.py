@@ -26,7 +26,7 @@ class Metropolis:
         self.particles, self._blocks, self._mixture = particles, blocks, learnt.for_proposals()
         proposal = proposals.build(self._mixture, learnt.networks, learnt.log_evidence, 1.0)
         self._proposal = jax.device_get(proposal)
-        self._log_appeal = target.programs.jit(
+        self._log_appeal = target.jit(
             "appeal",
             jax.vmap(lambda p, x: proposals.log_appeal(p, target.space.log_density, x), (None, 0)),
         )

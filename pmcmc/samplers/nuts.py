@@ -46,7 +46,7 @@ class Nuts:
             (chain, found), _ = adaptation.run(as_key(key), point, _ADAPTATION_STEPS)  # type: ignore[call-arg]
             return _State(chain, found["step_size"], found["inverse_mass_matrix"])
 
-        compiled = self._target.programs.jit("nuts adaptation", adapted)
+        compiled = self._target.jit("nuts adaptation", adapted)
         try:
             state = compiled(key_data(rng), position, self._target.data)
             if np.isfinite(state.chain.logdensity_grad).all():

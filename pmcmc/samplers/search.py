@@ -73,7 +73,7 @@ class Search:
             # One key for all, so that less of the noise reaches the ranking.
             return jax.vmap(target.rough_log_density, (None, 0, None))(as_key(key), points, data)
 
-        compiled = target.programs.jit("rough", rough)
+        compiled = target.jit("rough", rough)
         self._rough = lambda key, points: compiled(key, points, target.data)
 
     def summits(self, starts: int, rng: np.random.Generator) -> list[Summit]:

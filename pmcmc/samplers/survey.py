@@ -92,9 +92,11 @@ class Survey:
 
     def covers(self, place: Peak) -> bool:
         good, point = self._good_points(), place.centre[None]
+        # The cheap test first: the other compares every pair of good points.
+        if not self.log_density(point)[0] > place.height - 4:
+            return False
         usual = np.quantile(self._distance_to(good, good, rank=1), 0.9)
-        is_near = self._distance_to(point, good, rank=0)[0] < usual
-        return bool(is_near and self.log_density(point)[0] > place.height - 4)
+        return bool(self._distance_to(point, good, rank=0)[0] < usual)
 
     def typical_points(self, batches: int) -> np.ndarray:
         """Roughly from the emulator's density, somewhat flattened."""

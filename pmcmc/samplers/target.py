@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pmcmc import compiling
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.filters.particle import Kind
 from pmcmc.priors.space import ParameterSpace
@@ -34,9 +35,6 @@ class Programs:
             if name not in self._made:
                 self._made[name] = make()
             return self._made[name]
-
-    def jit(self, name: Any, function: Callable[..., Any]) -> Callable[..., Any]:
-        return self.get(name, lambda: jax.jit(function))
 
 
 class Inside(NamedTuple):
@@ -65,7 +63,13 @@ class Target:
     inside: Inside | None = None
     is_thread_safe: bool = True
     rough_terms: Callable[[Parameters, Any], Array] | None = None
+    # The fixed parameters, if the functions above read them from here.
+    fixed: compiling.Numbers = field(default_factory=lambda: compiling.Numbers({}))
     programs: Programs = field(default_factory=Programs)
+
+    def jit(self, name: Any, function: Callable[..., Any]) -> Callable[..., Any]:
+        numbers = self.space.numbers, self.fixed
+        return self.programs.get(name, lambda: compiling.jit(function, *numbers))
 
     def log_density(self, key: Array, point: Array, data: Any, particles: int) -> Array:
         value = self.log_likelihood(key, self.space.constrain(point), data, particles)

@@ -105,7 +105,7 @@ class _Sampler:
 
         target, size, rng = self._target, self._settings.draws, self._stream(0, chain)
         points = np.asarray(target.space.unconstrain(target.space.draw(rng, size)))
-        compiled = target.programs.jit(("each", self._particles), each)
+        compiled = target.jit(("each", self._particles), each)
         values = np.asarray(compiled(key_data(rng, size), points, target.data))
         is_alive = np.isfinite(values)
         if is_alive.sum() < 2 * len(target.space) + 4:
@@ -132,7 +132,7 @@ class _Sampler:
         rate = np.clip(particles.acceptance.mean(), 0.01, 0.99)
         moves = np.clip(np.log(_UNMOVED) / np.log1p(-rate), _FEWEST_MOVES, _MOST_MOVES)
         temperature = _next_temperature(particles.log_likelihood[picked], old.temperature)
-        compiled = self._target.programs.jit(("tempering", self._particles), self._stage)
+        compiled = self._target.jit(("tempering", self._particles), self._stage)
         new, increment = jax.device_get(
             compiled(key_data(rng), old, proposal, np.int64(moves), temperature, self._target.data)
         )
@@ -233,7 +233,9 @@ def _next_temperature(log_likelihoods: np.ndarray, temperature: float) -> np.flo
 
 def _result(target: Target, final: _Population, pilot: arrays.Arrays) -> Result:
     position, log_likelihood, acceptance = final.particles
-    log_density = log_likelihood + np.asarray(jax.jit(target.space.log_density)(position))
+    log_density = log_likelihood + np.asarray(
+        target.jit("log prior", target.space.log_density)(position)
+    )
     never, points = np.zeros(acceptance.shape, bool), np.concatenate(position)
     components = min(8, max(len(points) // (60 * points.shape[1]), 1))
     fitted = mixture.grow(points, components, np.random.default_rng(0))

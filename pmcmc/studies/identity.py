@@ -81,7 +81,7 @@ def _behaviour(study: Study) -> list[float]:
     """Uses no filter, whose random numbers may change between releases."""
     data, row = study.data.to_numpy(), int(study.data.notna().sum(axis=1).argmax())
 
-    def numbers(values: dict[str, Any]) -> Any:
+    def numbers(values: dict[str, Any], data: Any) -> Any:
         model, table = study.blueprint.build(values, data)
         now = in_general_form(model).in_period(row)
         keys = jax.random.split(jax.random.key(0, impl="threefry2x32"))
@@ -91,5 +91,6 @@ def _behaviour(study: Study) -> list[float]:
     levels = np.array([0.3, 0.5, 0.8])
     sets = {name: np.full(3, x) for name, x in study.fixed.items()}
     sets |= {name: prior.quantile(levels) for name, prior in study.priors.items()}
-    found = np.concatenate([np.ravel(part) for part in jax.jit(jax.vmap(numbers))(sets)])
+    parts = jax.jit(jax.vmap(numbers, (0, None)))(sets, data)
+    found = np.concatenate([np.ravel(part) for part in parts])
     return np.nan_to_num(found, nan=0, posinf=1e300, neginf=-1e300).tolist()

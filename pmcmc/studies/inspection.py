@@ -41,9 +41,9 @@ def inspect_model(study: Study) -> bool:
     """Refuse a model that cannot work. Returns whether its filters may run in several threads."""
     draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), _PRIOR_DRAWS)
     sets = {name: np.full(_PRIOR_DRAWS, x) for name, x in study.values.items()} | draws
-    keys = jax.random.split(jax.random.key(0), _PRIOR_DRAWS)
-    traced = jax.jit(jax.vmap(_Trial(study).run)).trace(keys, sets)
-    found = jax.device_get(traced.lower().compile()(keys, sets))
+    keys, data = jax.random.split(jax.random.key(0), _PRIOR_DRAWS), study.data.to_numpy()
+    traced = jax.jit(jax.vmap(_Trial(study).run, (0, 0, None))).trace(keys, sets, data)
+    found = jax.device_get(traced.lower().compile()(keys, sets, data))
     possible = np.broadcast_to(found.pop("is_possible"), _PRIOR_DRAWS)
     if (never_negative := found.pop("never_negative", None)) is not None and never_negative.all():
         raise InputError(
@@ -82,9 +82,9 @@ class _Trial:
         self._study, self._files = study, {m.__code__.co_filename for m in methods(study.own.cls)}
         self._row = int(study.data[study.observed].notna().sum(axis=1).argmax())
 
-    def run(self, key: Array, values: dict[str, Array]) -> dict[str, Any]:
+    def run(self, key: Array, values: dict[str, Array], data: Array) -> dict[str, Any]:
         with self._inside("__init__"):
-            model, table = self._study.blueprint.build(values, self._study.data.to_numpy())
+            model, table = self._study.blueprint.build(values, data)
             model, row = model.in_period(self._row), jnp.asarray(table[self._row])
         with self._inside("is_possible"):
             found = {"is_possible": jnp.asarray(model.is_possible(), bool).reshape(())}

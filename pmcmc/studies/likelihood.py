@@ -10,7 +10,9 @@ import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
+from pmcmc.compiling import Numbers
 from pmcmc.data.calendars import label
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.bounded_model import BoundedLongRunRisks
 from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
@@ -21,7 +23,7 @@ from pmcmc.filters.choice import Choice
 from pmcmc.filters.estimate import Estimate
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.linearised import rough_log_likelihood
-from pmcmc.filters.particle import Kind
+from pmcmc.filters.particle import Kind, require_skippable
 from pmcmc.filters.resampling import THRESHOLD, Resampling
 from pmcmc.names import Filter, Proposal, Scheme
 from pmcmc.precision import in_float64
@@ -69,6 +71,10 @@ def choose(
     require_known([proposal], get_args(Proposal), "proposal")
     if filter == "linearised" and proposal == "blind":
         raise InputError("The linearised filter has no blind proposal. Use --filter bootstrap.")
+    if study.own and not study.curve and filter in get_args(Kind):
+        # Compiled programs take the data as an argument, and so cannot look at their gaps.
+        build, data = study.blueprint.build, study.data.to_numpy()
+        jax.eval_shape(lambda values: require_skippable(*build(values, data)), study.values)
     return Choice(filter, Resampling(resampling, ess_threshold), proposal)
 
 
@@ -82,36 +88,40 @@ def estimator(study: Study, choice: Choice) -> Estimator:
 
 
 def target(study: Study, choice: Choice) -> Target:
-    exact, fewest = estimator(study, choice), _fewest_particles(study, choice)
+    fixed, fewest = Numbers(study.fixed), _fewest_particles(study, choice)
+
+    def estimated(by: Choice, key: Array, parameters: Parameters, data: Array, count: int) -> Array:
+        return estimator(study, by)(key, fixed.get() | parameters, data, count).log_likelihood
 
     def terms(parameters: Parameters, data: Array) -> Array:
-        model, table = study.blueprint.build(study.values | parameters, data)
+        model, table = study.blueprint.build(fixed.get() | parameters, data)
         return smooth_kalman.log_predictive(model, table, _ROUGH_ITERATIONS, is_rough=True)
 
     def rough(key: Array, parameters: Parameters, data: Array) -> Array:
         if study.curve:
             return terms(parameters, data).sum()
         if study.own:
-            return exact(key, parameters, data, fewest).log_likelihood
+            return estimated(choice, key, parameters, data, fewest)
         if study.is_bounded:
-            model = BoundedLongRunRisks(study.values | parameters, tuple(study.data), gaussian=True)
+            model = BoundedLongRunRisks(fixed.get() | parameters, tuple(study.data), gaussian=True)
             return rough_log_likelihood(key, model, data, _ROUGH_PARTICLES)
-        one_step = estimator(study, Choice("rao-blackwell", proposal="one-step"))
-        return one_step(key, parameters, data, _ROUGH_PARTICLES).log_likelihood
+        one_step = Choice("rao-blackwell", proposal="one-step")
+        return estimated(one_step, key, parameters, data, _ROUGH_PARTICLES)
 
     def general(parameters: Parameters, data: Array) -> Any:
-        model, table = study.blueprint.build(study.values | parameters, data)
+        model, table = study.blueprint.build(fixed.get() | parameters, data)
         return in_general_form(model), table
 
     return Target(
         ParameterSpace(study.priors),
-        lambda *given: exact(*given).log_likelihood,
+        functools.partial(estimated, choice),
         rough,
         study.data.to_numpy(),
         fewest,
         Inside(general, choice.name) if choice.name in get_args(Kind) else None,  # type: ignore[arg-type]
         study.is_thread_safe,
         terms if study.curve else None,
+        fixed,
     )
 
 
@@ -139,13 +149,12 @@ def _fewest_particles(study: Study, choice: Choice) -> int:
         return particles
     rng, estimate = np.random.default_rng(0), estimator(study, choice)
     trials = key_data(rng, _TRIAL_DRAWS), ParameterSpace(study.priors).draw(rng, _TRIAL_DRAWS)
+    run = jax.jit(lambda key, *given: estimate(as_key(key), *given), static_argnums=3)
     while True:
-        run = jax.jit(
-            lambda key, x, n=particles: estimate(as_key(key), x, study.data.to_numpy(), n)
-        )
         failures = []
         for i in range(_TRIAL_DRAWS):
-            found = run(*jax.tree.map(lambda values, i=i: values[i], trials))
+            key, drawn = jax.tree.map(lambda values, i=i: values[i], trials)
+            found = run(key, study.values | drawn, study.data.to_numpy(), particles)
             if not np.isfinite(found.log_likelihood):
                 failures.append(np.asarray(found.log_predictive))
             if i + 1 - len(failures) >= _ENOUGH_ALIVE:
@@ -172,6 +181,7 @@ def _where_it_died(study: Study, log_predictive: np.ndarray) -> str:
 
 
 @in_float64
+@cached_on_disk
 def loglik(
     study: Study,
     *,
@@ -198,11 +208,12 @@ def loglik(
     choice = choose(study, filter, resampling, ess_threshold, proposal)
     estimate, data = estimator(study, choice), study.data.to_numpy()
     warn_of_data(study)
-    compiled = jax.jit(lambda key, values: estimate(as_key(key), values, data, particles)[:2])
+    compiled = jax.jit(lambda key, x, data: estimate(as_key(key), x, data, particles)[:2])
+    given = jax.device_put((study.values, data))
     keys = key_data(np.random.default_rng(seed), repeats)
-    jax.block_until_ready(compiled(keys[0], study.values))
+    jax.block_until_ready(compiled(keys[0], *given))
     began = time.perf_counter()
-    estimates = [jax.device_get(compiled(key, study.values)) for key in keys]
+    estimates = [jax.device_get(compiled(key, *given)) for key in keys]
     seconds = (time.perf_counter() - began) / repeats
     values, effective = map(np.array, zip(*estimates, strict=True))
     if not np.isfinite(values).all():

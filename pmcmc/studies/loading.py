@@ -8,6 +8,7 @@ from typing import Any
 
 from pmcmc.data import economy_sample, notes
 from pmcmc.data.settings import Data, DataSection, Source, unpacked
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import InputError, suggest
 from pmcmc.names import Units
 from pmcmc.precision import in_float64
@@ -23,6 +24,7 @@ MODELS = ("long-run-risks", *FAMILIES)
 
 
 @in_float64
+@cached_on_disk
 def load(
     study: files.Name | type[Model],
     *,

@@ -19,6 +19,8 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
+# Its likelihood costs five times as much, and its chains mix better.
+_BOUNDED = Settings(draws=3000)
 _HAMILTONIAN = Settings(draws=1200, tune=300, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
 _POPULATION, _LEAST_POPULATION = 1000, 50
@@ -85,7 +87,8 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
         return _HAMILTONIAN_PREVIEW if is_preview else usual
     if is_preview:
         return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
-    settings = Settings(draws=_POPULATION) if sampler == "smc" else Settings()
+    usual = _BOUNDED if study.is_bounded else Settings()
+    settings = Settings(draws=_POPULATION) if sampler == "smc" else usual
     if not study.own:
         return settings
     # The economy's defaults suit twelve parameters, and fewer need less.

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.black import black_yields
 from pmcmc.economics.long_run_risks.bonds import shadow_yields
 from pmcmc.economics.long_run_risks.bounded import State, bounded_yields
@@ -37,6 +38,7 @@ def population_values(study: Study) -> dict[str, float]:
 
 
 @in_float64
+@cached_on_disk
 def price(
     study: Study,
     state: Mapping[str, float] | None = None,
@@ -95,6 +97,7 @@ def price(
 
 
 @in_float64
+@cached_on_disk
 def simulate(study: Study, months: int, *, seed: int = 0, states: bool = False) -> pd.DataFrame:
     """A sample with the study's columns and measurement errors, dated from its first month.
 

@@ -12,6 +12,7 @@ import pandas as pd
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data.calendars import label
 from pmcmc.data.settings import Data
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.columns import longest_maturity
 from pmcmc.economics.long_run_risks.existence import require_equilibrium
 from pmcmc.errors import InputError, require_count
@@ -45,6 +46,7 @@ class States(NamedTuple):
 
 
 @in_float64
+@cached_on_disk
 def states(
     source: Study | Trace,
     *,

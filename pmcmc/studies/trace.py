@@ -4,11 +4,11 @@ import platform
 from importlib import metadata
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pmcmc import compiling
 from pmcmc.arviz_bridge import Trace, from_groups, group
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.settings import Result
@@ -25,9 +25,8 @@ def build_trace(
     study: Study, identity: Identity, plan: Plan, result: Result, devices: list[Any], seconds: float
 ) -> Trace:
     space, steps, settings = ParameterSpace(study.priors), result.steps, plan.settings
-    parameters, log_prior = jax.jit(lambda x: (space.constrain(x), space.log_density(x)))(
-        steps.position
-    )
+    describe = compiling.jit(lambda x: (space.constrain(x), space.log_density(x)), space.numbers)
+    parameters, log_prior = describe(steps.position)
     record = record_for(
         study,
         plan.options,

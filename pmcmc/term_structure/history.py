@@ -14,6 +14,7 @@ from jax import Array
 from pmcmc.arviz_bridge import Trace
 from pmcmc.data import windows
 from pmcmc.data.settings import Data, DataSection
+from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.shadow_rate.model import Form, ShadowRateModel
 from pmcmc.errors import InputError, require_count
 from pmcmc.filters.smoothing import StateDraws
@@ -90,6 +91,7 @@ Source = History | Study | Trace
 
 
 @in_float64
+@cached_on_disk
 def analyse(
     source: Study | Trace,
     *,

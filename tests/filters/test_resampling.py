@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from pmcmc.filters import passes
 from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices, systematic
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -45,3 +46,27 @@ def test_every_scheme_gives_each_particle_its_share_on_average(scheme):
         assert scheme != "residual" or np.all(counts >= np.floor(share - 1e-9))
 
     check()
+
+
+@given(st.lists(st.integers(0, 4), min_size=6, max_size=6).filter(any))
+def test_both_ways_of_filling_slots_equal_repetition(counts):
+    ends, expected = np.cumsum(counts), np.repeat(np.arange(6), counts)
+    padded = np.append(ends, 24).astype(np.uint32)
+    for filled in (fill_in_turn(padded), fill_side_by_side(padded[:-1])):
+        assert list(filled) == [*expected, *[6] * (24 - ends[-1])]
+
+
+fill_in_turn = jax.jit(lambda ends: passes.owners(ends, 24))
+fill_side_by_side = jax.jit(lambda starts: passes._side_by_side(starts, 24))
+
+
+def test_stratified_resampling_equals_a_search_for_each_stratum():
+    key, weights = jax.random.key(1), np.random.default_rng(0).gamma(0.3, size=500)
+    points = (np.arange(500) + jax.random.uniform(key, (500,))) / 500
+    expected = np.searchsorted(np.cumsum(weights), points * weights.sum())
+    np.testing.assert_array_equal(Resampling("stratified").ancestors(key, weights), expected)
+
+
+def test_weights_that_are_all_lost_still_give_particles_that_exist():
+    for weights in (np.zeros(9), np.full(9, np.nan)):
+        assert set(np.ravel(resample_all(GRID, weights))) <= set(range(9))

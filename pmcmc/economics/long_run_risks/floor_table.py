@@ -21,6 +21,7 @@ from scipy.special import ndtr
 from pmcmc.economics.long_run_risks.bonds import Affine, discount, log_bond_prices
 from pmcmc.economics.long_run_risks.dynamics import PERCENT_A_YEAR, Economy
 from pmcmc.economics.long_run_risks.equilibrium import Equilibrium
+from pmcmc.filters.scalars import computed_once
 
 # A distance of z standard deviations is tabulated at z / (_STRETCH + |z|), from -1 to 1.
 _STRETCH, _DISTANCES, _SHARES = 2.0, 97, 16
@@ -51,23 +52,31 @@ class FloorTable(NamedTuple):
         # The last factor turns an option on the rate into one on the bond's price.
         convexity = 1 + (jnp.abs(forward) + time_value) / (2 * PERCENT_A_YEAR)
         lift = jnp.maximum(-forward, 0) + time_value * convexity
-        return jnp.asarray(_averaging_weights(months)) @ lift
+        # A matrix product's library call would keep the filter's loop from compiling whole.
+        lift, weights = computed_once(lift), _averaging_weights(months)
+        return computed_once(sum(weights[:, k] * lift[k] for k in range(len(lift))))
 
     def _looked_up(self, distance: Array, share: Array) -> Array:
         horizons, shares, distances = self.time_values.shape
-        row, column = share * (shares - 1), (distance + 1) * ((distances - 1) / 2)
+        row = computed_once(share * (shares - 1))
+        column = computed_once((distance + 1) * ((distances - 1) / 2))
         i, j = (
             jnp.minimum(jnp.floor(row), shares - 2),
             jnp.minimum(jnp.floor(column), distances - 2),
         )
-        first = ((jnp.arange(horizons) * shares + i) * distances + j).astype(jnp.int32)
+        # Apart from the lookups, which do not vectorise.
+        first = computed_once((jnp.arange(horizons) * shares + i) * distances + j).astype(jnp.int32)
+        down, across = computed_once(row - i), computed_once(column - j)
 
         def along_row(start: Array) -> Array:
-            left, right = (self.time_values.ravel().at[start + k].get(mode="clip") for k in (0, 1))
-            return left + (column - j) * (right - left)
+            values = self.time_values.ravel()
+            left, right = (
+                values.at[start + k].get(mode="clip", wrap_negative_indices=False) for k in (0, 1)
+            )
+            return left + across * (right - left)
 
         below = along_row(first)
-        return below + (row - i) * (along_row(first + distances) - below)
+        return computed_once(below + down * (along_row(first + distances) - below))
 
 
 def floor_table(

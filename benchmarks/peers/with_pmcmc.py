@@ -1,0 +1,56 @@
+"""This package, through its public filters."""
+
+import jax
+import jax.numpy as jnp
+from serving import Run, serve
+
+import pmcmc
+
+jax.config.update("jax_enable_x64", True)
+
+
+def timed(run, model, observations, **options) -> Run:
+    @jax.jit
+    def estimate(seed: int, model, data: jax.Array) -> jax.Array:
+        return run(jax.random.key(seed), model, data, **options).log_likelihood
+
+    given = jax.device_put((model, jnp.array(observations)))
+    return lambda seed: float(estimate(seed, *given))
+
+
+def bootstrap(returns: list[float], values: dict[str, float], particles: int) -> Run:
+    model = pmcmc.load("stochastic-volatility").own.cls(**values)
+    return timed(pmcmc.bootstrap_filter, model, returns, particles=particles, ess_threshold=1)
+
+
+def rao_blackwell(values: dict[str, float], particles: int) -> Run:
+    study = pmcmc.load("branger", values=values)
+
+    def whole(key: jax.Array, values: dict[str, float], data: jax.Array):
+        return pmcmc.rao_blackwell_filter(key, *study.blueprint.build(values, data), particles)
+
+    return timed(whole, study.values, study.data.to_numpy())
+
+
+class Linear(pmcmc.LinearGaussianModel):
+    step: jax.Array
+    shocks: jax.Array
+    loadings: jax.Array
+    errors: jax.Array
+
+    def initial(self) -> pmcmc.Initial:
+        return pmcmc.Initial([0] * len(self.step), 1)
+
+    def transition(self) -> pmcmc.Transition:
+        return pmcmc.Transition(self.step, self.shocks)
+
+    def observation(self) -> pmcmc.Observation:
+        return pmcmc.Observation(self.loadings, jnp.diagonal(self.errors))
+
+
+def kalman(observations: list, **matrices: list) -> Run:
+    model = Linear(**{name: jnp.array(rows) for name, rows in matrices.items()})
+    return timed(pmcmc.kalman_filter, model, observations)
+
+
+serve("pmcmc", bootstrap, rao_blackwell, kalman)
