@@ -1,4 +1,4 @@
-"""The posterior of `against_particles.py` with no particles and no chain, as a referee.
+"""The stochastic-volatility posterior of the last 100 oil returns, with no particles or chain.
 
     python benchmarks/against_grid.py
 
@@ -7,11 +7,12 @@ Target: every gap is below four of our Monte Carlo standard errors.
 """
 
 import numpy as np
-from against_particles import PERIODS, mean_and_error
 from scipy import special, stats
 
 import pmcmc
+from pmcmc.arviz_bridge import mixing
 
+PERIODS = 100
 GRID = np.linspace(-3, 6, 226)
 LAWS = {
     "mean": stats.t(1, 1.4, 0.5),
@@ -51,7 +52,7 @@ def main() -> None:
         for point in np.quantile(draws, [0.1, 0.9]):
             rows[f"P(`{name}` < {point:.3f})"] = draws < point, values < point
         for label, (ours, exact) in rows.items():
-            found, error = mean_and_error(ours)
+            found, error = ours.mean(), ours.std() / np.sqrt(mixing(ours.astype(float))[0])
             gaps.append(abs(found - weights @ exact) / error)
             print(f"| {label} | {found:.3f} | {weights @ exact:.3f} | {gaps[-1]:.1f} |")
     raise SystemExit(not max(gaps) < 4)

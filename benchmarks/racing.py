@@ -18,15 +18,17 @@ _ROUNDS, _SECONDS_A_TURN = 5, 0.4
 
 
 class Contender:
-    """Given a core, it is pinned there, so that no thread pool gains a second."""
+    """Given a core, it is pinned there, so that no thread pool gains a second. Its `own` settings
+    go before a race's."""
 
-    def __init__(self, name: str, core: int | None = None) -> None:
+    def __init__(self, name: str, core: int | None = None, alias: str = "", **own: Any) -> None:
         script = Path(__file__).with_name("peers") / f"with_{name}.py"
         pinning = [] if core is None else ["taskset", "-c", str(core)]
         self._process = subprocess.Popen(
             [*pinning, _python(name), script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
-        self.name, self.label = name, f"{name} {self._answer()['version']}".strip()
+        self.name, self.own = alias or name, own
+        self.label = f"{name} {self._answer()['version']}".strip()
 
     def ask(self, seeds: Any, **request: Any) -> tuple[float, list]:
         self._process.stdin.write(json.dumps({"seeds": list(seeds), **request}).encode() + b"\n")
@@ -61,7 +63,7 @@ class Finish(NamedTuple):
 
 def race(contenders: list[Contender], task: str, **settings: Any) -> dict[str, Finish]:
     """By turns, so that the machine's moods fall on all alike. Each gets its median turn."""
-    firsts = [each.ask([0], task=task, settings=settings)[0] for each in contenders]
+    firsts = [each.ask([0], task=task, settings=settings | each.own)[0] for each in contenders]
     runs = [
         1 if first > 8 else max(round(_SECONDS_A_TURN / each.ask([1])[0]), 1)
         for each, first in zip(contenders, firsts, strict=True)

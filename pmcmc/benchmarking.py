@@ -91,18 +91,10 @@ def cases(
 
 
 def measure(study: Study, case: Case, chains: Sequence[int], device: Device | None) -> list[Timing]:
-    """At the study's values, with its rows repeated to the length wanted."""
     devices = hosts.devices(device, max(chains))
     workers = Workers(Silent(), None if study.is_thread_safe else 1, devices)
     with jax.enable_x64(True), threadpool_limits(1, "blas"), jax.default_device(devices[0]):
-        target = likelihood.target(study, likelihood.choose(study, case.filter))
-        data = np.resize(target.data, (case.periods, target.data.shape[1]))
-        target = dataclasses.replace(target, data=data)
-        point = np.asarray(target.space.unconstrain(study.values))  # type: ignore[arg-type]
-        if not np.isfinite(point).all():
-            raise InputError("A value lies outside its prior. Change it under [values].")
-        began = time.perf_counter()
-        work = (_steps if case.sampler else _evaluations)(target, case, point, workers)
+        began, work = time.perf_counter(), work_for(study, case, workers)
         first = time.perf_counter() - began + _timed(work, workers, len(devices), 1)
         once, timings = _timed(work, workers, len(devices), 1), []
         # A call has a cost of its own, which a run spreads over a whole block.
@@ -116,13 +108,26 @@ def measure(study: Study, case: Case, chains: Sequence[int], device: Device | No
     return timings
 
 
+def work_for(study: Study, case: Case, workers: Workers) -> Work:
+    """At the study's values, with its rows repeated to the length wanted."""
+    target = likelihood.target(study, likelihood.choose(study, case.filter))
+    data = np.resize(target.data, (case.periods, target.data.shape[1]))
+    target = dataclasses.replace(target, data=data)
+    point = np.asarray(target.space.unconstrain(study.values))  # type: ignore[arg-type]
+    if not np.isfinite(point).all():
+        raise InputError("A value lies outside its prior. Change it under [values].")
+    return (
+        _steps(target, case, point, workers) if case.sampler else _evaluations(target, case, point)
+    )
+
+
 def _timed(work: Work, workers: Workers, chains: int, count: int) -> float:
     began = time.perf_counter()
     workers.spread(lambda chain: work(chain, count), chains)
     return (time.perf_counter() - began) / count
 
 
-def _evaluations(target: Target, case: Case, point: np.ndarray, _: Workers) -> Work:
+def _evaluations(target: Target, case: Case, point: np.ndarray) -> Work:
     def evaluate(key: Any, point: Any, data: Any) -> Any:
         return target.log_density(as_key(key), point, data, case.particles or 0)
 

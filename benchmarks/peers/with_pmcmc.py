@@ -1,10 +1,15 @@
-"""This package, through its public filters."""
+"""This package, as a contender."""
+
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import pandas as pd
 from serving import Run, serve
 
 import pmcmc
+from pmcmc import benchmarking
+from pmcmc.samplers.workers import Silent, Workers
 
 jax.config.update("jax_enable_x64", True)
 
@@ -32,6 +37,22 @@ def rao_blackwell(values: dict[str, float], particles: int) -> Run:
     return timed(whole, study.values, study.data.to_numpy())
 
 
+def posterior(returns: list[float]) -> Run:
+    def run(seed: int) -> dict[str, list]:
+        study = pmcmc.load("stochastic-volatility", data=pd.DataFrame({"returns": returns}))
+        trace = pmcmc.sample(study, seed=seed, progress=False)
+        return {name: trace.posterior[name].to_numpy().tolist() for name in study.priors}
+
+    return run
+
+
+def chains(study: str, filter: Any, particles: int, periods: int, count: int, steps: int) -> Run:
+    case = benchmarking.Case(filter, "pmmh", particles, periods)
+    workers = Workers(Silent())
+    work = benchmarking.work_for(pmcmc.load(study), case, workers)
+    return lambda _: len(workers.spread(lambda chain: work(chain, steps), count))
+
+
 class Linear(pmcmc.LinearGaussianModel):
     step: jax.Array
     shocks: jax.Array
@@ -53,4 +74,4 @@ def kalman(observations: list, **matrices: list) -> Run:
     return timed(pmcmc.kalman_filter, model, observations)
 
 
-serve("pmcmc", bootstrap, rao_blackwell, kalman)
+serve("pmcmc", bootstrap, rao_blackwell, kalman, posterior, chains)

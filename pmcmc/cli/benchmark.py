@@ -114,8 +114,10 @@ def _figure(rows: list[dict[str, Any]], title: str) -> Any:
         lines = 1000 * chosen.pivot(index=size, columns="name", values="seconds")
         panels[f"By {size}"] = lines.rename_axis(columns="ms an evaluation or step")
     every = output.plots_without_a_screen().curves(panels)
-    for axes in every[: len(panels)]:
+    for axes in every:
         axes.set(xscale="log", yscale="log")
+        axes.set_xticks(ticks := axes.lines[0].get_xdata(), [f"{x:,.0f}" for x in ticks])
+        axes.set_xticks([], minor=True)
         for line in axes.lines:
             line.set_marker("o")
     every[0].figure.suptitle(title, parse_math=False)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import joint_normal_log_density
+from scipy import stats
 
 import pmcmc
 
@@ -80,3 +81,14 @@ def test_a_filter_refuses_to_run_in_float32():
         pmcmc.kalman_filter(None, LocalLevel(1.0), np.zeros(3))
     with jax.enable_x64(True), pytest.raises(pmcmc.InputError, match="float32 values"):
         pmcmc.kalman_filter(None, LocalLevel(1.0), np.zeros(3, np.float32))
+
+
+@pytest.mark.usefixtures("float64")
+def test_more_series_than_are_kept_apart_collapse_as_exactly():
+    class Wide(LocalLevel):
+        def observation(self):
+            return pmcmc.Observation([[1]] * 12, self.error**2)
+
+    data = np.random.default_rng(0).normal(size=(1, 12))
+    expected = stats.multivariate_normal(cov=1 + 0.25 * np.eye(12)).logpdf(data[0])
+    assert compiled(None, Wide(0.5), data).log_likelihood == pytest.approx(expected, abs=1e-10)
