@@ -92,7 +92,7 @@ def cases(
 
 def measure(study: Study, case: Case, chains: Sequence[int], device: Device | None) -> list[Timing]:
     devices = hosts.devices(device, max(chains))
-    workers = Workers(Silent(), None if study.is_thread_safe else 1, devices)
+    workers = Workers(Silent(), study.cores, devices)
     with jax.enable_x64(True), threadpool_limits(1, "blas"), jax.default_device(devices[0]):
         began, work = time.perf_counter(), work_for(study, case, workers)
         first = time.perf_counter() - began + _timed(work, workers, len(devices), 1)

@@ -65,7 +65,7 @@ def mle(
         stack.enter_context(in_threads())
         rivals = _rivals(study, compare)
         display = stack.enter_context(showing_progress(progress))
-        workers = Workers(display, None if study.is_thread_safe else 1)
+        workers = Workers(display, study.cores)
         each: list[maximising.Problem] = []
         for one in (study, *rivals):
             each.append(maximising.Problem(one, choice, each))

@@ -110,7 +110,7 @@ def calibrate(
 
     with showing_progress(progress) as display:
         display.begin("Calibrating", replications)
-        workers = Workers(display, None if study.is_thread_safe else 1)
+        workers = Workers(display, study.cores)
         columns = zip(*workers.map(replicate, range(replications)), strict=True)
     return Calibration(*(pd.DataFrame(rows, columns=list(study.priors)) for rows in columns))
 

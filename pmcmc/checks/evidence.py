@@ -7,6 +7,7 @@ from pmcmc.disk_cache import cached_on_disk
 from pmcmc.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc.precision import in_float64
 from pmcmc.reporting.verdict import problems
+from pmcmc.samplers.driver import FRUGAL
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.evidence import log_mean, log_weights
 from pmcmc.samplers.target import FEWEST_PARTICLES
@@ -33,11 +34,11 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     if found := problems(trace):
         warn(f"{record.name}: {found[0]}", ConvergenceWarning)
     # The correlated and Gibbs samplers run on fewer particles than independent estimates need.
-    is_frugal = record.settings["sampler"] in ("correlated", "gibbs")
+    is_frugal = record.settings["sampler"] in FRUGAL
     choice = likelihood.choose(study, None if is_frugal else record.settings["filter"])
     particles = max(record.particles * (4 if is_frugal else 1), FEWEST_PARTICLES)
     target = likelihood.target(study, choice)
-    workers = Workers(Silent(), None if study.is_thread_safe else 1)
+    workers = Workers(Silent(), study.cores)
     stride = -(-modes.size // _MOST_POINTS)
     kept = {name: posterior[name].to_numpy().ravel()[::stride] for name in study.priors}
     points = np.asarray(target.space.unconstrain(kept))

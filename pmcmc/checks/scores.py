@@ -52,7 +52,7 @@ def scores(
         )
     )
     jobs = zip(key_data(np.random.default_rng(seed), len(sets)), sets, strict=True)
-    workers = Workers(Silent(), None if study.is_thread_safe else 1)
+    workers = Workers(Silent(), study.cores)
     each = np.array(workers.map(lambda job: np.asarray(compiled(*job)), jobs))
     score = logsumexp(each, axis=0) - np.log(len(each))
     with np.errstate(invalid="ignore"):

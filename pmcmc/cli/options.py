@@ -139,3 +139,7 @@ def tell_problems(problems: list[str]) -> None:
 
 def tell(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    return {name: x for name, x in flags.items() if x is not None and x is not False and x != []}

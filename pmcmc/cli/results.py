@@ -48,7 +48,7 @@ def forecast(
     output.require_free_figure(plot, overwrite)
     from pmcmc.reporting import forecast_text, layouts
 
-    window = _given(data=data, start=start, end=end, missing=missing, units=units)
+    window = options.given(data=data, start=start, end=end, missing=missing, units=units)
     origin, window = options.run_or_study(source, window, runs_model=False)
     found = pmcmc.forecast(
         origin,
@@ -161,8 +161,4 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Those of `analyse` that were given."""
     names = "data start end missing units at_bound smoothed draws particles simulated band seed"
     values = options.assignments(flags["set_"], "--set") or None
-    return _given(**{name: flags[name] for name in names.split()}, values=values)
-
-
-def _given(**flags: Any) -> dict[str, Any]:
-    return {name: x for name, x in flags.items() if x is not None and x is not False and x != []}
+    return options.given(**{name: flags[name] for name in names.split()}, values=values)

@@ -115,7 +115,7 @@ def fit(
 
 def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Those that were given, for the method's function."""
-    given = [name for name, x in flags.items() if x is not None and x is not False and x != []]
+    given = options.given(**flags)
     for method, own in _OF_ONE_METHOD.items():
         for name in (name for name in given if name in own and method != flags["method"]):
             flag = name.replace("_", "-")

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from pmcmc.filters import population, smooth_kalman
 from pmcmc.filters.estimate import Estimate, estimate_for
 from pmcmc.filters.population import Particles
-from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices, systematic
+from pmcmc.filters.quantiles import normal_quantile
+from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices
 from pmcmc.filters.smooth_kalman import Period, Tangent, inverse, times
-from pmcmc.filters.smoothing import StateDraws, trace_back
+from pmcmc.filters.smoothing import StateDraws, draws_from, of_two_passes
 from pmcmc.state_space.smooth import Autoregression, Gauge, SmoothModel, cholesky
 
 _ITERATIONS, _SMOOTHING_PASSES = 3, 4
@@ -50,26 +50,15 @@ def draw_smooth_states(
     keys = jax.random.split(key, 3)
     uniform = jax.random.uniform(keys[2])
 
-    def pick(log_weight: Array) -> Array:
-        return systematic(uniform, jnp.exp(log_weight - log_weight.max()), draws)
-
     def keep(found: Particles, ancestors: Array) -> tuple[Array, Array, Array]:
         return found.state, found.log_weight, ancestors
 
-    def one_pass(inputs: tuple[Array, Array]) -> tuple[Array, ...]:
+    def one_pass(inputs: tuple[Array, Array]) -> StateDraws:
         guides = _guides(model, table, inputs[1])
-        estimate, (states, log_weights, ancestors) = _run(
-            inputs[0], model, table, guides, particles, Resampling(), keep
-        )
-        latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
-        paths, distinct = trace_back(pick(log_weights[-1]), states, ancestors)
-        effective = jnp.asarray(estimate.effective_particles)
-        return latest, paths, estimate.log_predictive, effective, distinct
+        outcome = _run(inputs[0], model, table, guides, particles, Resampling(), keep)
+        return draws_from(outcome, uniform, draws)
 
-    latest, paths, density, effective, distinct = jax.lax.map(
-        one_pass, (keys[:2], jnp.array([False, True]))
-    )
-    return StateDraws(latest[0], paths[1], density[0], effective[0], distinct[1])
+    return of_two_passes(jax.lax.map(one_pass, (keys[:2], jnp.array([False, True]))))
 
 
 def _steps(model: SmoothModel, count: int) -> Autoregression:
@@ -151,7 +140,7 @@ def _run(
 
     def move(states: Array, inputs: Any) -> Particles:
         period, step, precision, guide, root, log_scale, lattice = inputs
-        normals = ndtri(lattice_points(lattice, jnp.arange(particles)[:, None]))
+        normals = normal_quantile(lattice_points(lattice, jnp.arange(particles)[:, None]))
         moved = guide.proposal.offset + states @ guide.proposal.matrix.T + normals @ root.T
         shocks = moved - step.offset - states @ step.matrix.T
         means = gauge.means(period.setting, moved)

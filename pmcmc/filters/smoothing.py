@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pmcmc.filters import linearised, tangents
-from pmcmc.filters.population import Particles
+from pmcmc.filters.population import Outcome, Particles
 from pmcmc.filters.resampling import Resampling, systematic
 from pmcmc.state_space.nonlinear import NearlyLinearModel
 
@@ -43,29 +43,40 @@ def draw_states(
     readings, twists = tangents.along_smoothed_path(model, observations)
     uniform = jax.random.uniform(pick_key)
 
-    def pick(log_weight: Array) -> Array:
-        return systematic(uniform, jnp.exp(log_weight - log_weight.max()), draws)
-
     def keep(population: Particles, ancestors: Array) -> tuple[Array, Array, Array]:
         regime, state = population.state
         return jnp.stack([*state, *regime], axis=1), population.log_weight, ancestors
 
-    def run(inputs: tuple) -> tuple:
+    def run(inputs: tuple) -> StateDraws:
         key, twists = inputs
-        estimate, (states, log_weights, ancestors) = linearised.run(
+        outcome = linearised.run(
             key, model, observations, readings, twists, particles, Resampling(), keep
         )
-        latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
-        paths, distinct = trace_back(pick(log_weights[-1]), states, ancestors)
-        return latest, paths, estimate.log_predictive, estimate.effective_particles, distinct
+        return draws_from(outcome, uniform, draws)
 
     # A flat twist is no twist, so one compiled filter serves both passes.
     flat = tangents.one_period_ahead(model, readings)
     passes = [(filter_key, flat), (smoother_key, twists)][: 1 + smooth]
-    latest, paths, log_density, effective, distinct = jax.lax.map(
-        run, jax.tree.map(lambda *parts: jnp.stack(parts), *passes)
-    )
-    return StateDraws(latest[0], paths[-1], log_density[0], effective[0], distinct[-1])
+    return of_two_passes(jax.lax.map(run, jax.tree.map(lambda *parts: jnp.stack(parts), *passes)))
+
+
+def draws_from(outcome: Outcome, uniform: Array, draws: int) -> StateDraws:
+    """Of one pass that kept each period's states, log weights and ancestors."""
+    estimate, (states, log_weights, ancestors) = outcome
+
+    def pick(log_weight: Array) -> Array:
+        return systematic(uniform, jnp.exp(log_weight - log_weight.max()), draws)
+
+    latest = jax.vmap(lambda rows, weights: rows[pick(weights)])(states, log_weights)
+    paths, distinct = trace_back(pick(log_weights[-1]), states, ancestors)
+    effective = jnp.asarray(estimate.effective_particles)
+    return StateDraws(latest, paths, estimate.log_predictive, effective, distinct)
+
+
+def of_two_passes(passes: StateDraws) -> StateDraws:
+    """The paths of the last, which is twisted, and the rest from the first."""
+    first = jax.tree.map(lambda each: each[0], passes)
+    return first._replace(smoothed=passes.smoothed[-1], effective_paths=passes.effective_paths[-1])
 
 
 def trace_back(last: Array, states: Array, ancestors: Array) -> tuple[Array, Array]:

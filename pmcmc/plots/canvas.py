@@ -16,6 +16,7 @@ from pmcmc.errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 MODEL_NAMES = {"bounded": "with the bound", "unbounded": "without the bound"}
+DATA: dict[str, Any] = {"color": "black", "linewidth": 0.9}
 PERCENT = "percent a year"
 WIDTH = 9.0
 

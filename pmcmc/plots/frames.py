@@ -8,8 +8,6 @@ import pandas as pd
 from pmcmc.plots import canvas
 from pmcmc.plots.canvas import PERCENT, Panels, describe, line, panels, style
 
-_DATA: dict[str, Any] = {"color": "black", "linewidth": 0.9}
-
 
 def lines(
     frame: pd.DataFrame, axes: Panels = None, *, units: str = PERCENT, recessions: bool = False
@@ -25,7 +23,9 @@ def lines(
             for number, label in enumerate(part.columns.unique(0)):
                 look = style(number)
                 if label == "data":
-                    look = _DATA if is_dated else _DATA | {"linestyle": "", "marker": "o"}
+                    look = (
+                        canvas.DATA if is_dated else canvas.DATA | {"linestyle": "", "marker": "o"}
+                    )
                 line(each, part[label], label=_words(names[-1], label), **look)
             heading = title and _words(names[0], title)
             describe(each, heading, units, "" if is_dated else "maturity in months")

@@ -11,7 +11,6 @@ from pmcmc.plots import canvas
 from pmcmc.plots.canvas import PERCENT, Panels, describe, line, panels, part, style
 from pmcmc.results.forecasting import Forecast
 
-_DATA: dict[str, Any] = {"color": "black", "linewidth": 0.9}
 _REALISED = {"expected_growth": "consumption_growth", "expected_inflation": "inflation"}
 _STATE_TITLES = {
     "expected_growth": "Expected consumption growth",
@@ -47,7 +46,7 @@ def macro_states(
                 # Single months swing so widely that they would flatten the states.
                 realised = canvas.estimate(part(frame, "data", _REALISED[name]))
                 average = realised.rolling(12, min_periods=6, center=True).mean()
-                line(each, average, label="realised, 12-month average", **_DATA)
+                line(each, average, label="realised, 12-month average", **canvas.DATA)
             describe(each, _STATE_TITLES[name], PERCENT)
             canvas.date_axis(each, frame.index, recessions)
     return found
@@ -77,7 +76,7 @@ def fitted_yields(
     with panels(axes, len(chosen), across=2, height=2.7) as found:
         for each, maturity in zip(found, chosen, strict=True):
             canvas.both_models(each, frame, maturity)
-            line(each, part(frame, "data", maturity), label="data", **_DATA)
+            line(each, part(frame, "data", maturity), label="data", **canvas.DATA)
             describe(each, f"{canvas.maturity(maturity)} yield", PERCENT)
             canvas.date_axis(each, frame.index, recessions)
     return found

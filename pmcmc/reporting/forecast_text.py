@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from pmcmc.data.headers import name_of_maturity
 from pmcmc.plots.canvas import duration, maturity
 from pmcmc.reporting import exhibits
 from pmcmc.reporting.layouts import Grid
@@ -28,8 +29,7 @@ def words(found: Forecast, band: float) -> str:
 def csv(found: Forecast) -> str:
     """A row a month. `time_at_bound` is the expected number of later months there, so far."""
     rates = {
-        f"y{n // 12}y" if n % 12 == 0 else f"y{n}m": found.yields[n]
-        for n in found.yields.columns.unique("months")
+        name_of_maturity("zero", n): found.yields[n] for n in found.yields.columns.unique("months")
     }
     frame = pd.concat(rates | {"shadow_rate": found.shadow_rate}, axis=1)
     frame = frame.set_axis(frame.columns.map("_".join), axis=1).join(found.lift_off)

@@ -20,16 +20,16 @@ _LONG_STAY, _LONG_STAY_SHARE = 100, 0.05
 
 def problems(trace: Trace) -> list[str]:
     """Reasons not to trust a run, each with its cure. An empty list means that it passed."""
-    of_the_method = maximum_summary.problems if record_of(trace).climbed else _of_a_posterior
-    return of_the_method(trace) + _doubtful_beliefs(trace)
+    is_maximum, rows = record_of(trace).climbed, table(trace)
+    found = maximum_summary.problems(trace) if is_maximum else _of_a_posterior(trace, rows)
+    return found + _doubtful_beliefs(trace, rows)
 
 
-def _doubtful_beliefs(trace: Trace) -> list[str]:
+def _doubtful_beliefs(trace: Trace, rows: pd.DataFrame) -> list[str]:
     """Of an uncertain bound whose half-width was estimated."""
     record = record_of(trace)
     if not record.is_curve or "bound_half_width" not in record.prior_percentiles:
         return []
-    rows = table(trace)
     if not record.climbed:
         widths = rows.loc["bound_half_width"]
         share = (widths.posterior_95 - widths.posterior_5) / (widths.prior_95 - widths.prior_5)
@@ -49,9 +49,9 @@ def _doubtful_beliefs(trace: Trace) -> list[str]:
     ]
 
 
-def _of_a_posterior(trace: Trace) -> list[str]:
+def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
     record, sizes = record_of(trace), group(trace, "posterior").sizes
-    found = _poor_mixing(table(trace), record, sizes["chain"], sizes["draw"])
+    found = _poor_mixing(rows, record, sizes["chain"], sizes["draw"])
     if record.settings["filter"] in APPROXIMATE:
         found.append(
             f"APPROXIMATE: the {record.settings['filter']} Kalman filter is not exact, "

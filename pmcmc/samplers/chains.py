@@ -87,10 +87,10 @@ class Chains:
         self._workers.progress.begin("Burning in", self._workers.share(count) * steps)
         modes = learnt.mode_at(learnt.typical)
         homes = [learnt.typical[modes == home] for home in np.resize(np.unique(modes), count)]
-        self.tuning = kernel.first_tuning(self._stream(_STARTING, 1, 0))
+        self.tuning = kernel.first_tuning(self._settings.stream(_STARTING, 1, 0))
         self._states = self._workers.spread(
             lambda i: jax.device_get(
-                kernel.start(homes[i][i % len(homes[i])], self._stream(_STARTING, 0, i))
+                kernel.start(homes[i][i % len(homes[i])], self._settings.stream(_STARTING, 0, i))
             ),
             count,
         )
@@ -105,7 +105,7 @@ class Chains:
 
     def _advance(self, count: int, stage: int, turn: int) -> Step:
         def run(chain: int) -> tuple[Any, Step]:
-            state, rng, blocks = self._states[chain], self._stream(stage, turn, chain), []
+            state, rng, blocks = self._states[chain], self._settings.stream(stage, turn, chain), []
             for done in range(0, count, BLOCK):
                 state, taken = self._kernel.advance(
                     self.tuning, state, min(BLOCK, count - done), rng
@@ -116,9 +116,6 @@ class Chains:
         found = self._workers.spread(run, len(self._states))
         self._states = [state for state, _ in found]
         return arrays.stacked([taken for _, taken in found])
-
-    def _stream(self, *place: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._settings.seed, spawn_key=place))
 
     def _state(self) -> dict[str, Any]:
         return {"tuning": self.tuning, "states": self._states, "blocks": self._blocks}

@@ -20,7 +20,7 @@ def log_weights(
     groups = [group for group in groups if len(np.unique(group, axis=0)) > 5 * engine.size]
     if not groups:
         raise InputError("The run has too few distinct draws for that. Run it with more --draws.")
-    parts = [mixtures.grow(g, min(8, max(len(g) // (100 * engine.size), 1)), rng) for g in groups]
+    parts = [mixtures.grow(g, mixtures.affordable(g, 100), rng) for g in groups]
     fitted = mixtures.join(parts, np.sqrt([len(group) for group in groups]))
     copies = [fitted._replace(scales=fitted.scales * width) for width in _WIDTHS]
     proposal = mixtures.join(copies, np.array(_SHARES))

@@ -106,6 +106,11 @@ def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
     return mixture
 
 
+def affordable(points: np.ndarray, for_each: int) -> int:
+    """The most components to fit, at so many points for each component and dimension."""
+    return min(8, max(len(points) // (for_each * points.shape[1]), 1))
+
+
 def _halved(mixture: Mixture, rng: np.random.Generator) -> Mixture:
     """Each component as two, parted along a random direction, with the same moments together."""
     directions = rng.standard_normal(mixture.means.shape)

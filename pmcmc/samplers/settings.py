@@ -22,6 +22,10 @@ class Settings:
     seed: int = 0
     sampler: Sampler = "pmmh"
 
+    def stream(self, *place: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and on this place in the run alone."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+
 
 class Result(NamedTuple):
     """Arrays run over (chain, draw). `noise` is the log-likelihood's standard deviation, and

@@ -103,7 +103,7 @@ class _Sampler:
                 batch_size=self._batch,
             )
 
-        target, size, rng = self._target, self._settings.draws, self._stream(0, chain)
+        target, size, rng = self._target, self._settings.draws, self._settings.stream(0, chain)
         points = np.asarray(target.space.unconstrain(target.space.draw(rng, size)))
         compiled = target.jit(("each", self._particles), each)
         values = np.asarray(compiled(key_data(rng, size), points, target.data))
@@ -120,13 +120,13 @@ class _Sampler:
 
     def advanced(self, populations: list[_Population], stage: int, chain: int) -> _Population:
         """Resample, move and reweigh. The last stage, at a temperature of 1, only moves."""
-        old, rng = populations[chain], self._stream(stage + 1, chain)
+        old, rng = populations[chain], self._settings.stream(stage + 1, chain)
         if old.is_done:
             return old
         self._workers.advance(0)
         particles, size = old.particles, len(self._target.space)
         picked = rng.choice(len(old.weights), len(old.weights), p=old.weights / old.weights.sum())
-        components = min(8, max(len(picked) // (60 * size), 1))
+        components = mixture.affordable(particles.point, 60)
         shape = mixture.grow(particles.point[picked], components, rng)
         proposal = proposals.without_emulators(shape, 1.5 / np.sqrt(size))
         rate = np.clip(particles.acceptance.mean(), 0.01, 0.99)
@@ -138,10 +138,6 @@ class _Sampler:
         )
         log_evidence, is_done = old.log_evidence + increment, old.temperature == 1
         return _Population(new.particles, new.weights, temperature, log_evidence, is_done)
-
-    def _stream(self, stage: int, chain: int) -> np.random.Generator:
-        seeds = np.random.SeedSequence(self._settings.seed, spawn_key=(stage, chain))
-        return np.random.default_rng(seeds)
 
     def _log_likelihood(self, key: Array, point: Array, data: Any) -> Array:
         space = self._target.space
@@ -237,7 +233,7 @@ def _result(target: Target, final: _Population, pilot: arrays.Arrays) -> Result:
         target.jit("log prior", target.space.log_density)(position)
     )
     never, points = np.zeros(acceptance.shape, bool), np.concatenate(position)
-    components = min(8, max(len(points) // (60 * points.shape[1]), 1))
+    components = mixture.affordable(points, 60)
     fitted = mixture.grow(points, components, np.random.default_rng(0))
     modes = mixture.modes_of(fitted, points, np.ones(len(points)))
     labels = modes[np.argmax(fitted.responsibilities(points), axis=1)]

@@ -60,6 +60,13 @@ class Workers:
         """On this host's first device."""
         return self._run(task, [(self.local[0], item) for item in items], self.cores)
 
+    def map_compiling_once(
+        self, task: Callable[[Item], Result], items: Iterable[Item]
+    ) -> list[Result]:
+        """The first goes alone, or every thread would compile the same program."""
+        first, *rest = items
+        return [task(first), *self.map(task, rest)]
+
     def spread(self, task: Callable[[int], Result], count: int) -> list[Result]:
         """Tasks 0 to count - 1, dealt round the devices of all hosts. Each returns arrays."""
         places = [(self.devices[i % len(self.devices)], i) for i in range(count)]

@@ -11,6 +11,7 @@ import numpy as np
 import pydantic
 
 from pmcmc.errors import InputError, InputWarning, warn
+from pmcmc.filters.choice import Choice
 from pmcmc.samplers import arrays, hosts
 from pmcmc.samplers.arrays import Arrays
 from pmcmc.studies import run_folder
@@ -94,7 +95,7 @@ def resumed_options(
         raise InputError(f"{folder} cannot be resumed: it differs in {changed}. {cure}")
     options = stored.options
     for name, value in given.items():
-        is_idle = name == "particles" and options["filter"] in ("kalman", "extended", "iterated")
+        is_idle = name == "particles" and not Choice(options["filter"]).has_particles
         can_grow = name == "draws" and options["sampler"] != "smc"
         if value != options[name] and not (can_grow or is_idle):
             was = "the default" if options[name] is None else options[name]

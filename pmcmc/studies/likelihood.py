@@ -8,7 +8,6 @@ from typing import Any, get_args
 import jax
 import numpy as np
 from jax import Array
-from scipy.special import logsumexp
 
 from pmcmc.compiling import Numbers
 from pmcmc.data.calendars import label
@@ -28,6 +27,7 @@ from pmcmc.filters.resampling import THRESHOLD, Resampling
 from pmcmc.names import Filter, Proposal, Scheme
 from pmcmc.precision import in_float64
 from pmcmc.priors.space import ParameterSpace
+from pmcmc.samplers.evidence import log_mean
 from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
 from pmcmc.samplers.warm_up import MOST_PARTICLES as MOST_CHOSEN
 from pmcmc.studies.cautions import warn_of_collapse, warn_of_data
@@ -231,6 +231,6 @@ def loglik(
     return {
         "mean": float(values.mean()),
         "sd": float(values.std(ddof=1)) if repeats > 1 else float("nan"),
-        "log_mean": float(logsumexp(values) - np.log(repeats)),
+        "log_mean": log_mean(values)[0],
         "seconds": seconds,
     }

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from pmcmc.data.macro_yields import PAPERS_MATURITIES
 from pmcmc.disk_cache import cached_on_disk
 from pmcmc.economics.long_run_risks.black import black_yields
 from pmcmc.economics.long_run_risks.bonds import shadow_yields
@@ -28,8 +29,6 @@ from pmcmc.studies.files import as_number
 from pmcmc.studies.likelihood import require_stationary
 from pmcmc.studies.study import Study
 
-MATURITIES = (3, 6, 12, 24, 36, 48, 60, 84, 120)
-
 
 def population_values(study: Study) -> dict[str, float]:
     """With no sample in play, a sample mean gives way to the published mean, if there is one."""
@@ -43,7 +42,7 @@ def price(
     study: Study,
     state: Mapping[str, float] | None = None,
     *,
-    months: Sequence[int] = MATURITIES,
+    months: Sequence[int] = PAPERS_MATURITIES,
     bound: float | None = None,
     black_paths: int = 0,
     seed: int = 0,

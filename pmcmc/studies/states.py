@@ -132,7 +132,7 @@ def draw_for_each(
 
     keys = key_data(np.random.default_rng(seed), len(sets))
     with showing_progress(progress) as display:
-        workers = Workers(display, None if study.is_thread_safe else 1)
+        workers = Workers(display, study.cores)
         display.begin(stage, len(sets))
         return arrays.stacked(workers.map(task, zip(keys, sets, strict=True)))
 

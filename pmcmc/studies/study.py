@@ -67,6 +67,11 @@ class Study:
         return Blueprint(self.own.cls if self.own else None, tuple(self.data), self.curve)
 
     @property
+    def cores(self) -> int | None:
+        """That its filters may use at once; None is all."""
+        return None if self.is_thread_safe else 1
+
+    @property
     def curve(self) -> CurveModel | None:
         return self.own if isinstance(self.own, CurveModel) else None
 

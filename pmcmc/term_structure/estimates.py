@@ -74,8 +74,8 @@ def likelihood_gap(source: Source) -> pd.DataFrame:
         return each, jnp.stack([other(keys, values, data, 0)[0] for other in others])
 
     keys = key_data(np.random.default_rng(history.seed), len(history.sets), repeats)
-    jobs = list(zip(keys, history.sets, strict=True))
-    found = [run(*jobs[0]), *Workers(Silent()).map(lambda job: jax.device_get(run(*job)), jobs[1:])]
+    jobs = zip(keys, history.sets, strict=True)
+    found = Workers(Silent()).map_compiling_once(lambda job: jax.device_get(run(*job)), jobs)
     estimates, approximations = map(np.array, zip(*found, strict=True))
     gaps = approximations - (logsumexp(estimates, axis=1) - np.log(repeats))[:, None]
     frame = pd.DataFrame(gaps, columns=pd.Index(APPROXIMATE, name="filter")).agg(["mean", "std"]).T

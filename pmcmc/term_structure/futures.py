@@ -25,7 +25,7 @@ def simulated(
         given = keys[i], history.sets[i], data, today[i, picks]
         return jax.device_get(_futures(*given, history.study.blueprint, months, horizon))
 
-    found = [task(0), *Workers(Silent()).map(task, range(1, len(today)))]
+    found = Workers(Silent()).map_compiling_once(task, range(len(today)))
     rates, at_bound = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
     return np.moveaxis(rates, -1, 0), at_bound
 

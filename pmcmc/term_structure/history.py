@@ -151,9 +151,8 @@ def evaluate(history: History, compute: Compute, most: int | None = 400) -> np.n
         model = blueprint.build(values, data)[0]
         return jax.lax.map(lambda path: compute(model, path), paths)
 
-    jobs = list(zip(history.sets, drawn, strict=True))
-    first = np.asarray(run(*jobs[0]))  # Alone, so that it compiles once.
-    return np.concatenate([first, *Workers(Silent()).map(lambda x: np.asarray(run(*x)), jobs[1:])])
+    jobs = zip(history.sets, drawn, strict=True)
+    return np.concatenate(Workers(Silent()).map_compiling_once(lambda x: np.asarray(run(*x)), jobs))
 
 
 def summarised(
