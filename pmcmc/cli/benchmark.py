@@ -105,7 +105,7 @@ def _figure(rows: list[dict[str, Any]], title: str) -> Any:
 
     table, sizes, panels = pd.DataFrame(rows), ["particles", "periods", "chains"], {}
     table["name"] = table["filter"] + (" + " + table["sampler"].fillna("")).replace(" + ", "")
-    table["particles"] = table["particles"].fillna(1)
+    table["particles"] = table["particles"].astype(float).fillna(1)
     for size in sizes:
         others = [other for other in sizes if other != size]
         chosen = table[

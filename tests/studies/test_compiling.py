@@ -27,7 +27,7 @@ def program_text(monkeypatch, study, platform):
     def stop_at_lowering(function):
         def lower(*given):
             raise Lowered(
-                jit(function).trace(*given).lower(lowering_platforms=[platform]).as_text()
+                jit(function).trace(*given).lower(lowering_platforms=(platform,)).as_text()
             )
 
         return lower
@@ -83,7 +83,6 @@ def test_hidden_arguments_give_what_constants_give():
 
 @pytest.fixture
 def no_cache_of_the_users(monkeypatch, tmp_path):
-
     theirs = jax.config.values["jax_compilation_cache_dir"]
     monkeypatch.setenv("PMCMC_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(disk_cache, "_LEAST_SECONDS", 0)
