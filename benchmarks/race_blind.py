@@ -30,7 +30,7 @@ _STEPS, _CHAINS, _QUIET, _BLIND = 5000, 2, 64, 1000
 def walks(study: Study, draws: dict[str, np.ndarray]) -> tuple[np.ndarray, float]:
     """Positions by (parameter, chain, step), and the share of steps accepted."""
     target = likelihood.target(study, likelihood.choose(study))
-    points = np.asarray(target.space.unconstrain(draws))
+    points = target.space.unconstrain(draws)
     # The optimal scale for a Normal target, of Roberts, Gelman and Gilks (1997).
     root = np.linalg.cholesky(np.cov(points.T)) * 2.38 / np.sqrt(len(draws))
     kernel, move = (

@@ -113,7 +113,7 @@ def work_for(study: Study, case: Case, workers: Workers) -> Work:
     target = likelihood.target(study, likelihood.choose(study, case.filter))
     data = np.resize(target.data, (case.periods, target.data.shape[1]))
     target = dataclasses.replace(target, data=data)
-    point = np.asarray(target.space.unconstrain(study.values))  # type: ignore[arg-type]
+    point = target.space.unconstrain(study.values)
     if not np.isfinite(point).all():
         raise InputError("A value lies outside its prior. Change it under [values].")
     return (

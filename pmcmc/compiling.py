@@ -11,18 +11,16 @@ _traced: contextvars.ContextVar[dict["Numbers", Any]] = contextvars.ContextVar("
 
 
 class Numbers:
-    """A tree of floats. Programs made by `jit` take them as a hidden argument, so other values
-    give the same code, which the disk cache then holds. Elsewhere they are plain constants."""
+    """A tree of floats, or of equally long rows. Programs made by `jit` take them as a hidden
+    argument, so other values give the same code. Elsewhere they are plain constants."""
 
     def __init__(self, tree: Any) -> None:
         leaves, self._form = jax.tree.flatten(tree)
-        self.vector = np.array(leaves, float)
+        self._tree, self.vector = tree, np.array(leaves, float)
 
     def get(self) -> Any:
         vector = _traced.get({}).get(self)
-        return jax.tree.unflatten(
-            self._form, self.vector.tolist() if vector is None else list(vector)
-        )
+        return self._tree if vector is None else jax.tree.unflatten(self._form, list(vector))
 
 
 def jit(function: Callable[..., Any], *numbers: Numbers) -> Callable[..., Any]:

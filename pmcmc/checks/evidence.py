@@ -41,7 +41,7 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     workers = Workers(Silent(), study.cores)
     stride = -(-modes.size // _MOST_POINTS)
     kept = {name: posterior[name].to_numpy().ravel()[::stride] for name in study.priors}
-    points = np.asarray(target.space.unconstrain(kept))
+    points = target.space.unconstrain(kept)
     engine = Engine(target, particles * choice.has_particles, workers)
     estimate, error = log_mean(log_weights(engine, points, modes.ravel()[::stride], draws, rng))
     if (effective := draws / (1 + draws * error**2)) < _LEAST_EFFECTIVE:

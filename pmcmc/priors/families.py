@@ -6,45 +6,46 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpyro import distributions
 from scipy import optimize, stats
 
 from pmcmc.errors import InputError, require_known
+from pmcmc.priors import terms
+from pmcmc.priors.terms import Terms
 
 
 class Family(NamedTuple):
     parameters: tuple[str, ...]
     positive: tuple[str, ...]
-    # Both take the parameters in order. NumPyro gives densities, and SciPy exact percentiles.
-    for_jax: Callable[..., distributions.Distribution]
+    # Both take the parameters in order. SciPy gives exact percentiles.
+    for_jax: Callable[..., Terms]
     for_scipy: Callable[..., Any]
 
 
 FAMILIES = {
-    "normal": Family(("mean", "sd"), ("sd",), distributions.Normal, stats.norm),
+    "normal": Family(("mean", "sd"), ("sd",), terms.normal, stats.norm),
     "lognormal": Family(
         ("log_mean", "log_sd"),
         ("log_sd",),
-        distributions.LogNormal,
+        terms.lognormal,
         lambda mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
     ),
     "gamma": Family(
         ("shape", "scale"),
         ("shape", "scale"),
-        lambda shape, scale: distributions.Gamma(shape, 1 / scale),
+        terms.gamma,
         lambda shape, scale: stats.gamma(shape, scale=scale),
     ),
     "inverse_gamma": Family(
         ("shape", "scale"),
         ("shape", "scale"),
-        distributions.InverseGamma,
+        terms.inverse_gamma,
         lambda shape, scale: stats.invgamma(shape, scale=scale),
     ),
-    "beta": Family(("a", "b"), ("a", "b"), distributions.Beta, stats.beta),
+    "beta": Family(("a", "b"), ("a", "b"), terms.beta, stats.beta),
     "uniform": Family(
         ("lower", "upper"),
         (),
-        distributions.Uniform,
+        terms.uniform,
         lambda lower, upper: stats.uniform(lower, upper - lower),
     ),
 }
@@ -84,9 +85,11 @@ class Prior:
         """Within the support."""
         return self._uncut().pdf(values) / self.kept_mass
 
-    def uncut_distribution(self, *parameters: Any) -> distributions.Distribution:
-        """At its own parameters, unless others are given."""
-        return FAMILIES[self.family].for_jax(*(parameters or self.parameters.values()))
+    @property
+    def terms(self) -> Terms:
+        """Of the log density within the support."""
+        uncut = FAMILIES[self.family].for_jax(*self.parameters.values())
+        return uncut._replace(constant=uncut.constant - math.log(self.kept_mass))
 
     def _uncut(self) -> Any:
         return FAMILIES[self.family].for_scipy(*self.parameters.values())

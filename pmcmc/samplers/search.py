@@ -102,7 +102,7 @@ class Search:
         self, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Points with a likelihood above zero, and the prior's spread in each coordinate."""
-        draws = np.asarray(self._space.unconstrain(self._space.draw(rng, _MOST_PRIOR_DRAWS)))
+        draws = self._space.unconstrain(self._space.draw(rng, _MOST_PRIOR_DRAWS))
         found: list[np.ndarray] = []
         for batch in draws.reshape(-1, _ABREAST * POPULATION, len(self._space)):
             found.extend(batch[np.isfinite(self._rough(key_data(rng), batch))])

@@ -104,7 +104,7 @@ class _Sampler:
             )
 
         target, size, rng = self._target, self._settings.draws, self._settings.stream(0, chain)
-        points = np.asarray(target.space.unconstrain(target.space.draw(rng, size)))
+        points = target.space.unconstrain(target.space.draw(rng, size))
         compiled = target.jit(("each", self._particles), each)
         values = np.asarray(compiled(key_data(rng, size), points, target.data))
         is_alive = np.isfinite(values)

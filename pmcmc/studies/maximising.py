@@ -103,7 +103,7 @@ class Problem:
             ) from error
         if near:
             merged: Any = self.parameters(found[0]) | near
-            given = np.asarray(self.space.unconstrain(merged))
+            given = self.space.unconstrain(merged)
             found.append(
                 _first_sound(hill, np.where(np.isfinite(given), given, found[0]), found[0])
             )

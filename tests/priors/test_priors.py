@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpyro.distributions import biject_to, constraints
 from scipy import integrate, stats
 
 import pmcmc
@@ -45,22 +46,21 @@ def test_percentiles_are_those_after_the_cut():
     )
 
 
+PRIORS = [
+    from_parameters("normal", {"mean": 1, "sd": 2}),
+    from_parameters("normal", {"mean": 0.9, "sd": 0.5}, 0, 1),
+    from_parameters("normal", {"mean": 0, "sd": 1}, upper=-1),
+    from_parameters("normal", {"mean": 0, "sd": 1}, lower=9),
+    from_parameters("lognormal", {"log_mean": -1, "log_sd": 0.5}),
+    from_parameters("gamma", {"shape": 2, "scale": 3}, upper=10),
+    from_parameters("inverse_gamma", {"shape": 2, "scale": 0.5}),
+    from_parameters("beta", {"a": 600, "b": 1.05}),
+    from_parameters("uniform", {}, 2, 2.001),
+]
+
+
 @pytest.mark.usefixtures("float64")
-@pytest.mark.parametrize(
-    "prior",
-    [
-        from_parameters("normal", {"mean": 1, "sd": 2}),
-        from_parameters("normal", {"mean": 0.9, "sd": 0.5}, 0, 1),
-        from_parameters("normal", {"mean": 0, "sd": 1}, upper=-1),
-        from_parameters("normal", {"mean": 0, "sd": 1}, lower=9),
-        from_parameters("lognormal", {"log_mean": -1, "log_sd": 0.5}),
-        from_parameters("gamma", {"shape": 2, "scale": 3}, upper=10),
-        from_parameters("inverse_gamma", {"shape": 2, "scale": 0.5}),
-        from_parameters("beta", {"a": 600, "b": 1.05}),
-        from_parameters("uniform", {}, 2, 2.001),
-    ],
-    ids=str,
-)
+@pytest.mark.parametrize("prior", PRIORS, ids=str)
 def test_the_unconstrained_density_integrates_to_the_priors_own_probabilities(prior):
     """This fails without the Jacobian, or if the JAX and SciPy forms of a family differ."""
     space, grid = ParameterSpace({"x": prior}), np.linspace(-30, 30, 120_001)
@@ -70,3 +70,24 @@ def test_the_unconstrained_density_integrates_to_the_priors_own_probabilities(pr
     found = np.interp(space.unconstrain({"x": prior.quantile(levels)})[:, 0], grid, cumulative)
     assert cumulative[-1] == pytest.approx(1, abs=1e-6)
     assert np.sort(found) == pytest.approx(levels, abs=1e-5)
+
+
+@given(st.lists(st.floats(-12, 12), min_size=len(PRIORS), max_size=len(PRIORS)))
+def test_mixed_priors_have_numpyros_coordinates_and_scipys_densities(point):
+    """Stored checkpoints hold these coordinates."""
+    space, point = ParameterSpace({str(prior): prior for prior in PRIORS}), np.array(point)
+    with jax.enable_x64(True):
+        values, expected = space.constrain(point), 0.0
+        for prior, z in zip(PRIORS, point, strict=True):
+            lower, upper = prior.support
+            kinds = [
+                [constraints.real, constraints.less_than(upper)],
+                [constraints.greater_than(lower), constraints.interval(lower, upper)],
+            ]
+            onto = biject_to(kinds[lower > -np.inf][upper < np.inf])
+            assert values[str(prior)] == pytest.approx(float(onto(z)), rel=1e-14)
+            expected += prior._uncut().logpdf(float(onto(z))) - np.log(prior.kept_mass)
+            expected += onto.log_abs_det_jacobian(z, onto(z))
+        assert space.log_density(point) == pytest.approx(float(expected), rel=1e-9)
+        assert np.isfinite(jax.grad(space.log_density)(point)).all()
+        assert space.unconstrain(values) == pytest.approx(point, abs=1e-6)

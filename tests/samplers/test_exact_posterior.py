@@ -155,7 +155,7 @@ def test_the_check_catches_a_missing_jacobian(targets, warm, grid):
     class NoJacobian(ParameterSpace):
         def log_density(self, point):
             values = self.constrain(point).items()
-            return sum(self.priors[name].uncut_distribution().log_prob(x) for name, x in values)
+            return sum(self.priors[name].terms.log_density(x) for name, x in values)
 
     space = NoJacobian(targets[0].space.priors)
     broken = dataclasses.replace(targets[0], space=space, programs=Programs())

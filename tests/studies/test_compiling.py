@@ -63,10 +63,10 @@ def test_new_data_priors_and_fixed_values_make_the_same_program(monkeypatch):
         priors = {"shock": {"family": "gamma", "shape": 2 * scale, "scale": 20, **prior}}
         return pmcmc.load("local-level", data=data, priors=priors, values={"initial_sd": scale})
 
-    first, second, cut = (
-        program_text(monkeypatch, each, "cpu") for each in (study(1), study(3), study(1, upper=90))
-    )
-    assert first == second != cut
+    shorter = pmcmc.load("local-level", data=study(1).data[:50])
+    studies = study(1), study(3, family="inverse_gamma", upper=90), shorter
+    first, second, third = (program_text(monkeypatch, each, "cpu") for each in studies)
+    assert first == second != third
 
 
 def test_hidden_arguments_give_what_constants_give():
