@@ -38,10 +38,12 @@ PIECES = (_CENTRE, _TAIL, _FAR_TAIL)
 
 
 @jax.jit
-def normal_quantile(probability: Array) -> Array:
-    """For a probability strictly between 0 and 1."""
+def normal_quantile(probability: Array, log_tail: Array | None = None) -> Array:
+    """For a probability strictly between 0 and 1, and if known the log of the nearer tail's."""
+    if log_tail is None:
+        log_tail = jnp.log(jnp.minimum(probability, 1 - probability))
     centred = probability - 0.5
-    depth = jnp.sqrt(-jnp.log(jnp.minimum(probability, 1 - probability)))
+    depth = jnp.sqrt(-log_tail)
     is_central, is_near = jnp.abs(centred) <= 0.425, depth <= 5
     above, below = (
         jnp.where(

@@ -134,3 +134,12 @@ def computed_once(value: Entry) -> Entry:
     if jax.__version_info__ >= (0, 12):
         return jax.lax.optimization_barrier(value)
     return value / jnp.where(jnp.isnan(value), 2.0, 1.0)
+
+
+def computed_together(values: Vector) -> Vector:
+    """As `computed_once`, for values that share most of their work. A CPU kernel has one result,
+    so each pair goes through memory as one complex number."""
+    if len(values) < 2 or jax.__version_info__ < (0, 12):
+        return [computed_once(value) for value in values]
+    pair = computed_once(jax.lax.complex(*values[:2]))
+    return [pair.real, pair.imag, *computed_together(values[2:])]

@@ -4,6 +4,7 @@ Evidence is a factor exp(slope . shock - shock' curvature shock / 2) on the stan
 Normal and Gamma transitions can be tilted by it; any other is drawn blind.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from numpyro.distributions import Distribution, Gamma, Normal
 
 from pmcmc.filters import tilted_gamma
 from pmcmc.filters.quantiles import normal_quantile
-from pmcmc.filters.scalars import computed_once, symmetric
+from pmcmc.filters.scalars import computed_once, computed_together, symmetric
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
 
 
@@ -97,10 +98,11 @@ def _expand(
         return derivative
 
     mean = list(shocks.mean)
-    slope = [computed_once(along(log_evidence, i)(mean)) for i in range(size)]
-    return slope, symmetric(
-        lambda i, j: computed_once(-along(along(log_evidence, i), j)(mean)), size
-    )
+    slope = [along(log_evidence, i)(mean) for i in range(size)]
+    pairs = itertools.combinations_with_replacement(range(size), 2)
+    found = computed_together(slope + [-along(along(log_evidence, i), j)(mean) for i, j in pairs])
+    upper = iter(found[size:])
+    return found[:size], symmetric(lambda i, j: next(upper), size)
 
 
 def tilted_moments(shape: Array | None, slope: Array, curvature: Array) -> tuple[Array, Array]:

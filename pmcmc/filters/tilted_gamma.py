@@ -60,26 +60,27 @@ def draw(tilted: Tilted, uniform: Array) -> tuple[Array, Array]:
     )
     within = jnp.clip(within, 1e-16, 1 - 1e-16)
 
-    power = jnp.exp(jnp.maximum(_log(within) * (1 / shape), -600))
+    # A draw comes from one component, so the two can share a logarithm.
+    log_tail = _log(jnp.where(in_spike, within, jnp.minimum(within, 1 - within)))
+    power = computed_once(jnp.exp(jnp.maximum(log_tail * (1 / shape), -600)))
     spike = -computed_once(jnp.log1p(-power)) * (1 / order)
-    step = computed_once(width * normal_quantile(within))
+    step = computed_once(width * normal_quantile(within, log_tail))
     # The Normal puts under 1% of its mass below zero; those draws get no weight.
     outside = ~in_spike & (step <= -1)
     step = jnp.where(step <= -1, 0.0, step)
     t = jnp.where(in_spike, spike, (1 + step) ** 3)
     log_root = _log_near_one(t, jnp.where(in_spike, t - 1, _cube_less_one(step))) / 3
-    step = jnp.where(in_spike, jnp.exp(log_root) - 1, step)
+    step = jnp.where(in_spike, computed_once(jnp.exp(log_root)) - 1, step)
 
     # Both components' densities, relative to the Gamma(shape, rate=order) density.
-    spike_ratio = jnp.exp(
-        jnp.where(shape < _LARGEST_SPIKED_SHAPE, gammaln(shape + 1), -jnp.inf)
-        + (jnp.minimum(shape, _LARGEST_SPIKED_SHAPE) - 1)
-        * _log(-jnp.expm1(-order * t) / (order * t))
+    log_spike = jnp.where(shape < _LARGEST_SPIKED_SHAPE, gammaln(shape + 1), -jnp.inf)
+    log_spike += (jnp.minimum(shape, _LARGEST_SPIKED_SHAPE) - 1) * _log(
+        -jnp.expm1(-order * t) / (order * t)
     )
     log_reference = _log_reference(tilted, 3 * log_root, _cube_less_one(step))
     log_bump = -0.5 * (step / width) ** 2 - HALF_LOG_TAU - 2 * log_root - log_reference
-    bump_ratio = jnp.exp(jnp.minimum(log_bump, 700)) / (3 * width)
-    log_mixture = _log(spike_share * spike_ratio + (1 - spike_share) * bump_ratio)
+    log_bump = computed_once(jnp.minimum(log_bump, 700))
+    log_mixture = _log_sum(spike_share, log_spike, (1 - spike_share) / (3 * width), log_bump)
     log_stretch = _log_near_one(centre * (1 / order), (centre - order) * (1 / order))
     log_prior = shape * log_stretch - (centre - order) * t
     return centre * t, jnp.where(outside, -jnp.inf, log_prior - log_mixture)
@@ -108,7 +109,7 @@ def moments(tilted: Tilted) -> tuple[Array, Array]:
 def _spike_share(tilted: Tilted) -> Array:
     """From Laplace's estimate of the bump's mass; an error here costs variance, never bias."""
     at_centre = jnp.exp(_log_reference(tilted, 0.0, 0.0) + HALF_LOG_TAU)
-    odds = jnp.expm1(jnp.minimum(tilted.sharpness / 2, 30)) * at_centre * 3 * tilted.width
+    odds = (jnp.exp(jnp.minimum(tilted.sharpness / 2, 30)) - 1) * at_centre * 3 * tilted.width
     odds = jnp.minimum(odds, 30)  # The spike also guards the ground between itself and the bump.
     return jnp.where(tilted.shape < _LARGEST_SPIKED_SHAPE, 1 / (1 + odds), 0.0)
 
@@ -134,6 +135,13 @@ def _cube_less_one(step: Array) -> Array:
 def _log(value: Array) -> Array:
     """In a kernel of its own, since one scalar call would keep a whole kernel from vectorising."""
     return computed_once(jnp.log(computed_once(value)))
+
+
+def _log_sum(first: Array, log_first: Array, second: Array, log_second: Array) -> Array:
+    """Of first * exp(log_first) + second * exp(log_second), with one exponential."""
+    ratio = jnp.exp(-jnp.abs(log_first - log_second))
+    total = jnp.where(log_first > log_second, first + second * ratio, first * ratio + second)
+    return jnp.maximum(log_first, log_second) + _log(total)
 
 
 def _log_near_one(value: Array, value_less_one: Array) -> Array:
