@@ -15,9 +15,8 @@ from pmcmc.filters.scalars import computed_once
 
 
 class Smoothed(NamedTuple):
-    """By period: the quadratic in z[t] from all later periods, and moments given all periods."""
+    """By period, given all periods."""
 
-    future: Array
     state_mean: Array
     noise_mean: Array
     noise_variance: Array
@@ -29,9 +28,8 @@ def product(left: Array, right: Array) -> Array:
     return computed_once(sum(terms[1:], terms[0]))
 
 
-def smooth(moves: Array, potentials: Array) -> Smoothed:
+def forward(moves: Array, eliminated: Array) -> Smoothed:
     size = moves.shape[1] - 1
-    future, eliminated = _backward(moves, potentials)
     noise = _noise_given_past(eliminated)
     # The same chain given all the data: z[t] = moves[t] @ (fresh noise, z[t-1]).
     moves = product(moves[..., :size], noise) + moves * (jnp.arange(2 * size + 1) >= size)
@@ -47,11 +45,12 @@ def smooth(moves: Array, potentials: Array) -> Smoothed:
     mean = inherited[..., -1]
     square = jnp.sum(inherited * noise[..., size:], -1) + jnp.sum(noise[..., :size] ** 2, -1)
     state_mean = jnp.concatenate([before[1:, -1], last[None, -1]])[:, :-1]
-    return Smoothed(future, state_mean, mean, square - mean**2)
+    return Smoothed(state_mean, mean, square - mean**2)
 
 
-def _backward(moves: Array, potentials: Array) -> tuple[Array, Array]:
-    """Integrate the noise out, last period first, keeping the rows that were eliminated."""
+def backward(moves: Array, potentials: Array) -> tuple[Array, Array]:
+    """By period, the quadratic in z[t] from all later periods, and the rows that were eliminated
+    in integrating the noise out."""
     size = moves.shape[1] - 1
     potentials = potentials + jnp.diag(jnp.arange(2 * size + 1) < size)
 

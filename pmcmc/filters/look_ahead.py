@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pmcmc.filters import beliefs, scalars, shocks, structure
-from pmcmc.filters.gaussian_chain import product, smooth
+from pmcmc.filters.gaussian_chain import Smoothed, backward, forward, product
 from pmcmc.filters.readings import Reading, Readings
 from pmcmc.state_space.linear import ConditionallyLinearModel, Transition
 
@@ -68,7 +68,10 @@ def twists(model: ConditionallyLinearModel, readings: Readings) -> Twist:
     rows = whitened_rows(readings)
     stand_in, future = first_stand_in(model, len(rows))
     stand_in, future = jax.lax.fori_loop(
-        0, _ROUNDS, lambda _, carry: refine(model, rows, carry[0]), (stand_in, future)
+        0,
+        _ROUNDS,
+        lambda i, last: refine(model, rows, last[0], i == _ROUNDS - 1),
+        (stand_in, future),
     )
     return factor(future, stand_in.regime.shape[1])
 
@@ -92,9 +95,9 @@ def whitened_rows(readings: Readings) -> Array:
 
 
 def refine(
-    model: ConditionallyLinearModel, rows: Array, stand_in: StandIn
+    model: ConditionallyLinearModel, rows: Array, stand_in: StandIn, is_last: Any
 ) -> tuple[StandIn, Array]:
-    """One round: a better stand-in, and the given one's quadratics for the future."""
+    """One round: a better stand-in if another follows, and the given one's future quadratics."""
     count = stand_in.regime.shape[1]
     previous = jnp.concatenate([stand_in.regime[:1], stand_in.regime[:-1]])
     moves, shape, sensitivity = _by_period(
@@ -104,10 +107,21 @@ def refine(
     own = _regime_quadratic(stand_in, states)
     loadings = product(rows[..., states:], moves)
     loadings = loadings.at[..., states + count : 2 * states + count].add(rows[..., :states])
-    smoothed = smooth(
+    future, eliminated = backward(
         moves, product(loadings.mT, loadings) + product(moves.mT, product(own, moves))
     )
+    better = jax.lax.cond(
+        is_last,
+        lambda: stand_in,
+        lambda: _improved(stand_in, forward(moves, eliminated), shape, sensitivity),
+    )
+    return better, future + own
 
+
+def _improved(
+    stand_in: StandIn, smoothed: Smoothed, shape: Array | None, sensitivity: Array
+) -> StandIn:
+    states = stand_in.state.shape[1]
     mean, variance = smoothed.noise_mean, smoothed.noise_variance
     shock_mean, shock_variance = _imitate(stand_in, shape, mean[:, states:], variance[:, states:])
     regime = smoothed.state_mean[:, states:]
@@ -119,7 +133,7 @@ def refine(
     score, bend = (jnp.roll(part, -1, axis=0).at[-1].set(0) for part in (score, bend))
     pull = score - bend * (regime - stand_in.regime)
     state = smoothed.state_mean[:, :states]
-    return StandIn(state, regime, shock_mean, shock_variance, pull, bend), smoothed.future + own
+    return StandIn(state, regime, shock_mean, shock_variance, pull, bend)
 
 
 def factor(future: Array, regimes: int) -> Twist:

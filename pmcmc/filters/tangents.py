@@ -71,9 +71,10 @@ def along_smoothed_path(
             observations, path.state[1:], path.regime[1:]
         )
 
-    def improve(_: int, carry: tuple) -> tuple[look_ahead.StandIn, Array, Readings]:
+    def improve(turn: int, carry: tuple) -> tuple[look_ahead.StandIn, Array, Readings]:
         readings = readings_on(carry[0])
-        return *look_ahead.refine(linear, look_ahead.whitened_rows(readings), carry[0]), readings
+        rows = look_ahead.whitened_rows(readings)
+        return *look_ahead.refine(linear, rows, carry[0], turn == _ROUNDS - 1), readings
 
     first, future = look_ahead.first_stand_in(linear, len(observations) + 1)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(readings_on, first))
@@ -86,7 +87,7 @@ def one_period_ahead(model: NearlyLinearModel, readings: Readings) -> look_ahead
     Drawn blind from its wide stationary law, that state would leave few particles alive."""
     linear, rows = model.linear_part(), look_ahead.whitened_rows(readings)
     stand_in, _ = look_ahead.first_stand_in(linear, 2)
-    future = look_ahead.refine(linear, rows[:2], stand_in)[1][:1]
+    future = look_ahead.refine(linear, rows[:2], stand_in, True)[1][:1]
     future = jnp.pad(future, ((0, len(rows) - 1), (0, 0), (0, 0)))
     return look_ahead.factor(future, stand_in.regime.shape[1])
 

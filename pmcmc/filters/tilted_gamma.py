@@ -96,7 +96,8 @@ def moments(tilted: Tilted) -> tuple[Array, Array]:
     gap = _cube_less_one(step)
     floor = jnp.exp(-sharpness / 2)
     cell = 3 * (1 + step) ** 2 * tilted.width * (nodes[1] - nodes[0])
-    density = jnp.exp(_log_reference(tilted, 3 * jnp.log1p(step), gap))
+    log_t = 3 * computed_once(jnp.log1p(step))
+    density = computed_once(jnp.exp(_log_reference(tilted, log_t, gap)))
     excess = inside * cell * density * (jnp.exp(-sharpness * gap**2 / 2) - floor)
     spike_gap = shape / order - 1
     mass = floor + excess.sum()

@@ -42,6 +42,7 @@ class Survey:
         # The share of its latest points that showed the map of the high ground to be wrong.
         self.surprise = 1.0
         self._finds: list[Find] = []
+        self._typical: list[np.ndarray] = []
         self._next = mixtures.single(peak.centre, peak.covariance).draw(rng, round_size(self._size))
 
     def extend(self, engine: Engine, rounds: int, others: Sequence[Network] = ()) -> None:
@@ -61,7 +62,7 @@ class Survey:
             self.network = self._emulator.fit(
                 self.network, self._points, self._log_density, self._rng
             )
-            self._next = self._frontier()
+            self._next, self._typical = self._frontier(), []
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return self._emulator.log_density(self.network, points)
@@ -99,12 +100,13 @@ class Survey:
         return bool(self._distance_to(point, good, rank=0)[0] < usual)
 
     def typical_points(self, batches: int) -> np.ndarray:
-        """Roughly from the emulator's density, somewhat flattened."""
-        good, rng = self._good_points(), self._rng
-        starts = good[rng.integers(len(good), size=(batches, WALKERS))]
-        powers, slack = np.full(WALKERS, 0.8), Spring(0 * starts[0], np.zeros(WALKERS))
-        paths = [self._emulator.wander(self.network, s, powers, slack, rng)[3::2] for s in starts]
-        return np.concatenate(paths).reshape(-1, self._size)
+        """Roughly from the emulator's density, somewhat flattened. Kept until it next learns."""
+        while len(self._typical) < batches:
+            starts = self._rng.choice(self._good_points(), WALKERS)
+            powers, slack = np.full(WALKERS, 0.8), Spring(0 * starts, np.zeros(WALKERS))
+            paths = self._emulator.wander(self.network, starts, powers, slack, self._rng)
+            self._typical.append(paths[3::2].reshape(-1, self._size))
+        return np.concatenate(self._typical[:batches])
 
     def _high_floor(self) -> float:
         return float(self._log_density.max() - (4 + self._size / 2))

@@ -16,7 +16,7 @@ from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.store import Store, kept
 from pmcmc.samplers.survey import Survey, round_size
 from pmcmc.samplers.target import Target
-from pmcmc.samplers.workers import Workers
+from pmcmc.samplers.workers import Workers, release_memory
 
 MOST_PARTICLES = 4096
 # A little under the optimum of Doucet, Pitt, Deligiannidis and Kohn (2015), since jumps suffer
@@ -62,6 +62,7 @@ def _warm_up(target: Target, settings: Settings, workers: Workers, store: Store)
         return arrays.named(arrays.stacked(workers.map(lambda task: task(), tasks)[0]))
 
     found = kept(store, "search", searched)
+    release_memory()
     workers.progress.begin("Mapping the modes", 0)
     budget = settings.chains * settings.tune
     rounds = int(_SURVEY_SHARE * budget / round_size(engine.size))

@@ -19,8 +19,8 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
-# Its likelihood costs five times as much, and its chains mix better.
-_BOUNDED = Settings(draws=3000)
+# Enough for the economy's usual parameters. The bounded one's chains mix better.
+_ECONOMY, _BOUNDED, _USUAL_PARAMETERS = Settings(draws=4000), Settings(draws=3000), 12
 _HAMILTONIAN = Settings(draws=1200, tune=300, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
 _POPULATION, _LEAST_POPULATION = 1000, 50
@@ -87,12 +87,14 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
         return _HAMILTONIAN_PREVIEW if is_preview else usual
     if is_preview:
         return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
-    usual = _BOUNDED if study.is_bounded else Settings()
+    usual = Settings()
+    if not (study.own or study.curve) and len(study.priors) <= _USUAL_PARAMETERS:
+        usual = _BOUNDED if study.is_bounded else _ECONOMY
     settings = Settings(draws=_POPULATION) if sampler == "smc" else usual
     if not study.own:
         return settings
-    # The economy's defaults suit twelve parameters, and fewer need less.
-    share = min(max(len(study.priors), 2) / 12, 1)
+    # Fewer parameters need less.
+    share = min(max(len(study.priors), 2) / _USUAL_PARAMETERS, 1)
     tune, starts = round(share * settings.tune), round(share * settings.starts)
     draws = (
         settings.draws if sampler == "smc" else max(round(share * settings.draws), _FEWEST_DRAWS)
