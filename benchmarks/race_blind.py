@@ -70,9 +70,12 @@ def main() -> None:
     blind = pmcmc.loglik(typical, particles=_BLIND, proposal="blind")
     theirs = ess / (_STEPS * _CHAINS) * core_count() / blind["seconds"]
     ours = pmcmc.table(trace).ess_bulk.min() / record_of(trace).seconds
+    # The most that a random walk gets from a Normal target (Gelman, Roberts and Gilks 1996).
+    ideal = 0.331 / len(draws) * core_count() / blind["seconds"]
     print(f"The quiet walk: ESS {ess:.0f} in {_STEPS * _CHAINS} steps, {accepted:.0%} accepted.")
     print(f"A blind evaluation: {blind['seconds']:.2f} s, sd {blind['sd']:.1f}.")
-    print(f"ESS a second: {ours:.2f} against at most {theirs:.4f}, or {ours / theirs:.0f} times.")
+    print(f"ESS a second: {ours:.2f} against {theirs:.4f}, or {ours / theirs:.0f} times.")
+    print(f"An ideal walk at that cost: {ideal:.2f}, or {ours / ideal:.0f} times.")
     raise SystemExit(not ours >= 30 * theirs)
 
 
