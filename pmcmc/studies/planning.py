@@ -19,8 +19,9 @@ from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
 _PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2, particles=32)
-# Enough for the economy's usual parameters. The bounded one's chains mix better.
-_ECONOMY, _BOUNDED, _USUAL_PARAMETERS = Settings(draws=4000), Settings(draws=3000), 12
+# Enough for the economy's usual parameters. Under a bound, a lucky estimate can hold a chain for
+# hundreds of draws, so that model keeps the longer default.
+_ECONOMY, _USUAL_PARAMETERS = Settings(draws=4000), 12
 _HAMILTONIAN = Settings(draws=1200, tune=300, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
 _POPULATION, _LEAST_POPULATION = 1000, 50
@@ -87,9 +88,8 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
         return _HAMILTONIAN_PREVIEW if is_preview else usual
     if is_preview:
         return dataclasses.replace(_PREVIEW, particles=None) if study.own else _PREVIEW
-    usual = Settings()
-    if not (study.own or study.curve) and len(study.priors) <= _USUAL_PARAMETERS:
-        usual = _BOUNDED if study.is_bounded else _ECONOMY
+    is_plain_economy = not (study.own or study.curve or study.is_bounded)
+    usual = _ECONOMY if is_plain_economy and len(study.priors) <= _USUAL_PARAMETERS else Settings()
     settings = Settings(draws=_POPULATION) if sampler == "smc" else usual
     if not study.own:
         return settings
