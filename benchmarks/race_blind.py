@@ -6,8 +6,9 @@ The blind chain sticks too long to measure in minutes, so this bounds its ESS a 
 Its steps cost what 1,000 blind particles cost, but it is credited with the mixing that the same
 walk has on the far quieter twisted filter; noise can only slow a chain (Andrieu and Vihola 2015).
 It also gets the run's largest mode and that mode's covariance free, and need not leave it.
+A second, looser bound credits it with the best mixing that any random walk has on a Normal target.
 
-Target: the run, with its search and compiling, has 30 times that bound.
+Target: the run, with its search and compiling, has 30 times the first bound.
 """
 
 import argparse
