@@ -107,7 +107,7 @@ def assert_exact(result, space, grid):
     [
         ("pmmh", {}),
         ("delayed", {}),
-        ("correlated", {"particles": 20, "draws": 9000}),
+        ("correlated", {"particles": 32}),
         ("gibbs", {"particles": 5}),
         ("nuts", {"draws": 2000}),
     ],
