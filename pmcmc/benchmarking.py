@@ -131,9 +131,11 @@ def _evaluations(target: Target, case: Case, point: np.ndarray) -> Work:
     def evaluate(key: Any, point: Any, data: Any) -> Any:
         return target.log_density(as_key(key), point, data, case.particles or 0)
 
+    compiled = target.jit("timed", evaluate)
+
     def work(chain: int, count: int) -> None:
         for key in key_data(np.random.default_rng(chain), count):
-            jax.block_until_ready(target.jit("timed", evaluate)(key, point, target.data))
+            jax.block_until_ready(compiled(key, point, target.data))
 
     return work
 

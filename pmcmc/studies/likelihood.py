@@ -150,11 +150,12 @@ def _fewest_particles(study: Study, choice: Choice) -> int:
     rng, estimate = np.random.default_rng(0), estimator(study, choice)
     trials = key_data(rng, _TRIAL_DRAWS), ParameterSpace(study.priors).draw(rng, _TRIAL_DRAWS)
     run = jax.jit(lambda key, *given: estimate(as_key(key), *given), static_argnums=3)
+    data = study.data.to_numpy()
     while True:
         failures = []
         for i in range(_TRIAL_DRAWS):
             key, drawn = jax.tree.map(lambda values, i=i: values[i], trials)
-            found = run(key, study.values | drawn, study.data.to_numpy(), particles)
+            found = run(key, study.values | drawn, data, particles)
             if not np.isfinite(found.log_likelihood):
                 failures.append(np.asarray(found.log_predictive))
             if i + 1 - len(failures) >= _ENOUGH_ALIVE:

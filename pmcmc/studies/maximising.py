@@ -102,8 +102,7 @@ class Problem:
                 "--method out, for the posterior."
             ) from error
         if near:
-            merged: Any = self.parameters(found[0]) | near
-            given = self.space.unconstrain(merged)
+            given = self.space.unconstrain(self.parameters(found[0]) | near)
             found.append(
                 _first_sound(hill, np.where(np.isfinite(given), given, found[0]), found[0])
             )
