@@ -1,6 +1,7 @@
 """Numbers that stay out of compiled code, so that new priors and fixed values reuse it."""
 
 import contextvars
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -33,4 +34,14 @@ def jit(function: Callable[..., Any], *numbers: Numbers) -> Callable[..., Any]:
 
     given.__name__ = getattr(function, "__name__", "program")
     compiled, vectors = jax.jit(given), [each.vector for each in numbers]
-    return lambda *arguments: compiled(vectors, *arguments)
+    first_call, is_compiled = threading.Lock(), False
+
+    def call(*arguments: Any) -> Any:
+        nonlocal is_compiled
+        if is_compiled:
+            return compiled(vectors, *arguments)
+        with first_call:  # Or every thread would compile the same program.
+            found, is_compiled = compiled(vectors, *arguments), True
+        return found
+
+    return call

@@ -1,4 +1,4 @@
-"""Float64 for pmcmc's own work, without touching the user's JAX settings."""
+"""Float64 and the CPU for pmcmc's own work, without touching the user's JAX settings."""
 
 import functools
 from collections.abc import Callable
@@ -14,14 +14,27 @@ Result = TypeVar("Result")
 
 
 def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run a function in float64. The setting is per thread, so workers need it too."""
+    """Run a function in float64, and on the CPU: an accelerator gains only on wide batches, which
+    are placed there explicitly. The settings are per thread, so workers need them too."""
 
     @functools.wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(_default_device()):
             return function(*args, **kwargs)
 
     return wrapped
+
+
+def _default_device() -> Any:
+    """The user's own choice stands."""
+    chosen, platforms = (jax.config.values[x] for x in ("jax_default_device", "jax_platforms"))
+    return chosen or ("cpu" if "cpu" in (platforms or "cpu") else None)
+
+
+def host_device() -> Any:
+    """Where work goes that is not batched."""
+    device = _default_device()
+    return device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
 
 
 def require_float64(*inputs: Any) -> None:

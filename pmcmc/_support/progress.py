@@ -21,10 +21,17 @@ class Bars:
 
     def begin(self, stage: str, total: int) -> None:
         self.finish()
+        self._is_counted = total > 0
         self._display.add_task(stage, total=total or None)
 
     def advance(self, amount: int) -> None:
-        self._display.advance(self._display.task_ids[-1], amount)
+        if self._is_counted:
+            self._display.advance(self._display.task_ids[-1], amount)
+
+    def report(self, share: float, words: str) -> None:
+        task = self._display.tasks[-1]
+        stage = task.description.partition(":")[0]
+        self._display.update(task.id, description=f"{stage}: {words}", total=1, completed=share)
 
     def finish(self) -> None:
         for task in self._display.task_ids[-1:]:
@@ -51,6 +58,12 @@ class Lines:
                 self._spoke, share = now, self._done / self._total
                 left = datetime.timedelta(seconds=round((now - self._began) * (1 / share - 1)))
                 self._show(f"{share:.0%}, {left} remaining")
+
+    def report(self, share: float, words: str) -> None:
+        with self._lock:
+            if share == 1 or time.monotonic() - self._spoke > self._SECONDS_BETWEEN:
+                self._spoke = time.monotonic()
+                self._show(words)
 
     def _show(self, status: str) -> None:
         if self._is_shown:

@@ -38,12 +38,12 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     choice = likelihood.choose(study, None if is_frugal else record.settings["filter"])
     particles = max(record.particles * (4 if is_frugal else 1), FEWEST_PARTICLES)
     target = likelihood.target(study, choice)
-    workers = Workers(cores=study.cores)
     stride = -(-modes.size // _MOST_POINTS)
     kept = {name: posterior[name].to_numpy().ravel()[::stride] for name in study.priors}
     points = target.space.unconstrain(kept)
-    engine = Engine(target, particles * choice.has_particles, workers)
-    estimate, error = log_mean(log_weights(engine, points, modes.ravel()[::stride], draws, rng))
+    with Workers(cores=study.cores) as workers:
+        engine = Engine(target, particles * choice.has_particles, workers)
+        estimate, error = log_mean(log_weights(engine, points, modes.ravel()[::stride], draws, rng))
     if (effective := draws / (1 + draws * error**2)) < _LEAST_EFFECTIVE:
         warn(
             f"{record.name}: the marginal likelihood rests on {effective:.0f} effective draws, so "

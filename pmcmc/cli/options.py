@@ -64,6 +64,10 @@ LowerBound = Annotated[
     ),
 ]
 Factors = Annotated[int | None, typer.Option(help="2 or 3.", rich_help_panel=SHADOW_RATES)]
+Batch = Annotated[
+    int | None,
+    typer.Option(help="Filters side by side in one loop. Default: 256 on a GPU, 0 on a CPU."),
+]
 DeviceName = Annotated[names.Device | None, typer.Option(help="Default: a GPU if JAX sees one.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standard output.")]

@@ -17,7 +17,7 @@ _OF_ONE_METHOD = {
     "mle": ["compare"],
     "posterior": [
         *("chains", "draws", "tune", "particles", "sampler", "resampling", "ess_threshold"),
-        *("quick", "resume", "device", "coordinator"),
+        *("ess", "max_minutes", "quick", "resume", "device", "batch", "coordinator"),
     ],
 }
 
@@ -48,8 +48,18 @@ def fit(
         ),
     ] = None,
     chains: Annotated[int | None, typer.Option(help="They run side by side. Default: 4.")] = None,
-    draws: Annotated[int | None, typer.Option(help="Kept draws for each chain.")] = None,
-    tune: Annotated[int | None, typer.Option(help="Warm-up evaluations for each chain.")] = None,
+    ess: Annotated[
+        int | None, typer.Option(help="Stop at this effective sample size. Default: 400.")
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Keep so many for each chain, converged or not.")
+    ] = None,
+    max_minutes: Annotated[
+        float | None, typer.Option(help="Stop after this long; --resume goes on.")
+    ] = None,
+    tune: Annotated[
+        int | None, typer.Option(help="Warm-up evaluations for each chain, at most.")
+    ] = None,
     particles: options.Particles = None,
     starts: options.Starts = None,
     seed: Annotated[int | None, typer.Option(help="It decides the draws. Default: 0.")] = None,
@@ -59,10 +69,11 @@ def fit(
     ess_threshold: options.EssThreshold = None,
     quick: Annotated[bool, typer.Option("--quick", help="A preview, not for quoting.")] = False,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Continue the run, or lengthen it to --draws.")
+        bool, typer.Option("--resume", help="Continue the run, or lengthen it to --ess or --draws.")
     ] = False,
     overwrite: options.Overwrite = False,
     device: options.DeviceName = None,
+    batch: options.Batch = None,
     coordinator: Annotated[
         str | None,
         typer.Option(help='The first process, as HOST:PORT, or "slurm".', rich_help_panel=_HOSTS),
@@ -76,6 +87,8 @@ def fit(
     from pmcmc.samplers import hosts
 
     # First, since importing the rest starts JAX.
+    if device == "cpu":
+        hosts.leave_accelerators_alone()
     hosts.connect(coordinator, processes, process_id)
     from pmcmc.studies import run_folder
 

@@ -166,7 +166,7 @@ def _imitate(
     old_precision = 1 / stand_in.shock_variance
     curvature = (1 / noise_variance - 1) * old_precision
     slope = noise_mean / noise_variance * jnp.sqrt(old_precision) + curvature * stand_in.shock_mean
-    mean, variance = jax.vmap(jax.vmap(shocks.tilted_moments))(shape, slope, curvature)
+    mean, variance, _ = jax.vmap(jax.vmap(shocks.tilted_moments))(shape, slope, curvature)
     lowest, highest = _SHOCK_VARIANCE_RANGE
     precision = jnp.clip(1 / variance - curvature, 1 / highest, 1 / lowest)
     shift = mean * (precision + curvature) - slope

@@ -6,6 +6,7 @@ likelihood.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -39,6 +40,10 @@ class Readings(NamedTuple):
         return self.log_constant + log_density(innovations)
 
 
+# From a group to fewer readings, and the log density of the rest, which says nothing of the state.
+Reducer = Callable[[list[Reading]], tuple[list[Reading], Array]]
+
+
 def read(observation: Observation, values: Array, states: int, regimes: int) -> Readings:
     size = len(values)
     seen = list(jnp.where(jnp.isnan(values), 0.0, 1.0))
@@ -66,7 +71,7 @@ def read(observation: Observation, values: Array, states: int, regimes: int) -> 
     return Readings(each, -HALF_LOG_TAU * jnp.sum(~jnp.isnan(values)))
 
 
-def collapse(readings: Readings, regimes: int) -> Readings:
+def collapse(readings: Readings, reduce: Reducer) -> Readings:
     """Replace each group of readings that see the same k entries by k readings."""
     groups = defaultdict(list)
     for reading in readings.each:
@@ -74,14 +79,17 @@ def collapse(readings: Readings, regimes: int) -> Readings:
     each, log_constant = [], readings.log_constant
     for pattern, group in groups.items():
         if len(group) > sum(pattern):
-            group, left_over = _reduce(group, regimes)
+            group, left_over = reduce(group)
             log_constant += left_over
         each += group
     return Readings(each, log_constant)
 
 
-def _reduce(group: list[Reading], regimes: int) -> tuple[list[Reading], Array]:
-    """And the log density of what is left, which says nothing about the state."""
+def collapse_exactly(readings: Readings, regimes: int) -> Readings:
+    return collapse(readings, lambda group: _by_reflections(group, regimes))
+
+
+def _by_reflections(group: list[Reading], regimes: int) -> tuple[list[Reading], Array]:
     width = len(group[0].loadings)
     seen = [i for i, is_seen in enumerate(group[0].pattern()) if is_seen]
     rows = scalars.dense([[*(each.loadings[i] for i in seen), each.value] for each in group])

@@ -105,12 +105,18 @@ def _expand(
     return found[:size], symmetric(lambda i, j: next(upper), size)
 
 
-def tilted_moments(shape: Array | None, slope: Array, curvature: Array) -> tuple[Array, Array]:
-    """Mean and variance of one standardised shock, given evidence."""
+def tilted_moments(
+    shape: Array | None, slope: Array, curvature: Array
+) -> tuple[Array, Array, Array]:
+    """Mean and variance of one standardised shock given evidence, and that evidence's log mean."""
     slope, curvature = _usable(slope, curvature)
     if shape is None:
-        return slope / (1 + curvature), 1 / (1 + curvature)
-    return tilted_gamma.moments(tilted_gamma.tilt(shape, slope, curvature))
+        mean = slope / (1 + curvature)
+        return mean, 1 / (1 + curvature), (slope * mean - jnp.log1p(curvature)) / 2
+    tilted = tilted_gamma.tilt(shape, slope, curvature)
+    mean, variance, log_mass = tilted_gamma.moments(tilted)
+    centre = (tilted.centre - shape) / jnp.sqrt(shape)
+    return mean, variance, log_mass + (slope - curvature * centre / 2) * centre
 
 
 def _usable(slope: Array, curvature: Array) -> tuple[Array, Array]:

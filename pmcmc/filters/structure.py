@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pmcmc.filters import scalars
-from pmcmc.filters.readings import Readings, collapse, read
+from pmcmc.filters.readings import Readings, collapse_exactly, read
 from pmcmc.filters.shocks import shocks_of
 from pmcmc.state_space.linear import ConditionallyLinearModel
 from pmcmc.state_space.model import covariates_of
@@ -72,7 +72,8 @@ def shared_readings(model: ConditionallyLinearModel, observations: Array) -> Rea
     if not ignores(model.observation, regime):
         return None
     observation, size = model.observation(regime), regime.size
-    return jax.vmap(lambda row: collapse(read(observation, row, states, size), size))(observations)
+    each = jax.vmap(lambda row: collapse_exactly(read(observation, row, states, size), size))
+    return each(observations)
 
 
 def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:

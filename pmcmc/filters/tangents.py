@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pmcmc.filters import look_ahead, scalars, structure
-from pmcmc.filters.readings import Readings, collapse, read
+from pmcmc.filters.readings import Readings, collapse_exactly, read
 from pmcmc.filters.scalars import Vector
 from pmcmc.state_space.linear import Observation
 from pmcmc.state_space.nonlinear import NearlyLinearModel
@@ -27,7 +27,12 @@ def observation_at(model: NearlyLinearModel, state: Vector, regime: Vector) -> O
 def tangent_readings(
     model: NearlyLinearModel, values: Array, state: Array, regime: Array
 ) -> Readings:
-    point, states, size = [*state, *regime], len(state), len(values)
+    readings = read(tangent(model, state, regime), values, len(state), len(regime))
+    return collapse_exactly(readings, len(regime))
+
+
+def tangent(model: NearlyLinearModel, state: Array, regime: Array) -> Observation:
+    point, states = [*state, *regime], len(state)
 
     def offset_along(k: int, element: Array) -> Vector:
         varied = [*point[:k], element, *point[k + 1 :]]
@@ -35,7 +40,7 @@ def tangent_readings(
 
     exact = observation_at(model, point[:states], point[states:])
     curved = [entry is not None for entry in _entries(model, point[:states], point[states:])]
-    offset = list(exact.offset)
+    offset, size = list(exact.offset), len(curved)
     loadings = [
         on_state + on_regime
         for on_state, on_regime in zip(
@@ -52,12 +57,11 @@ def tangent_readings(
         for i in (i for i in range(size) if curved[i]):
             loadings[i][k] = scalars.add(loadings[i][k], slopes[i])
             offset[i] = offset[i] - slopes[i] * element
-    tangent = exact._replace(
+    return exact._replace(
         matrix=[row[:states] for row in loadings],
         regime_matrix=[row[states:] for row in loadings],
         offset=offset,
     )
-    return collapse(read(tangent, values, states, len(regime)), len(regime))
 
 
 def along_smoothed_path(

@@ -86,8 +86,9 @@ def draw(tilted: Tilted, uniform: Array) -> tuple[Array, Array]:
     return centre * t, jnp.where(outside, -jnp.inf, log_prior - log_mixture)
 
 
-def moments(tilted: Tilted) -> tuple[Array, Array]:
-    """Mean and variance of the standardised shock: the spike exactly, the rest by quadrature."""
+def moments(tilted: Tilted) -> tuple[Array, Array, Array]:
+    """Mean and variance of the standardised shock, and the log of the evidence's mean over its
+    value at the centre: the spike exactly, the rest by quadrature."""
     shape, order, centre, sharpness = tilted
     nodes = jnp.linspace(-4.75, 4.75, _NODES)
     step = tilted.width * nodes
@@ -103,8 +104,10 @@ def moments(tilted: Tilted) -> tuple[Array, Array]:
     mass = floor + excess.sum()
     first = (floor * spike_gap + jnp.sum(excess * gap)) / mass
     second = (floor * (spike_gap**2 + shape / order**2) + jnp.sum(excess * gap**2)) / mass
-    scale = centre / jnp.sqrt(shape)
-    return (centre - shape) / jnp.sqrt(shape) + scale * first, scale**2 * (second - first**2)
+    scale, stretch = centre / jnp.sqrt(shape), (centre - order) / order
+    log_mass = shape * jnp.log1p(stretch) - order * stretch + jnp.log(mass)
+    mean = (centre - shape) / jnp.sqrt(shape) + scale * first
+    return mean, scale**2 * (second - first**2), log_mass
 
 
 def _spike_share(tilted: Tilted) -> Array:

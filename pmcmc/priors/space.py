@@ -33,6 +33,14 @@ class ParameterSpace:
         values = _onto(point, *self.numbers.get()[:2])[0]
         return {name: values[..., i] for i, name in enumerate(self.priors)}
 
+    def values_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """`constrain` on the host, in pieces of one size, so that a longer chain compiles nothing."""
+        flat = points.reshape(-1, len(self))
+        pieces = np.resize(flat, (-(-len(flat) // 1024), 1024, len(self)))
+        values = np.concatenate([_onto(x, self._lower, self._upper)[0] for x in pieces])
+        values = values[: len(flat)].reshape(points.shape)
+        return {name: values[..., i] for i, name in enumerate(self.priors)}
+
     def unconstrain(self, parameters: Mapping[str, Any]) -> np.ndarray:
         """Not finite outside the priors' support."""
         values = np.stack([parameters[name] for name in self.priors], axis=-1)

@@ -14,6 +14,7 @@ from pmcmc.studies.record import record_of
 _FLAGS = (
     "chains",
     "draws",
+    "ess",
     "tune",
     "starts",
     "particles",
@@ -22,13 +23,17 @@ _FLAGS = (
     "resampling",
     "ess_threshold",
     "quick",
+    "batch",
 )
 
 
 def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> list[Part]:
     record, run = record_of(trace), folder or "RUN"
     names = ("method", "starts", "filter", "compare") if record.climbed else _FLAGS
-    settings = {name: record.settings[name] for name in names}
+    settings: dict[str, Any] = {name: record.settings.get(name) for name in names}
+    if not record.climbed:
+        ended_itself = settings["ess"] and not record.cut_short
+        settings |= {"draws" if ended_itself else "ess": None, "batch": settings["batch"] or None}
     for summed_by_merging in settings.keys() & {"chains", "starts"}:
         settings[summed_by_merging] //= len(record.seeds)
     outs = [f"again-{seed}" for seed in record.seeds] if len(record.seeds) > 1 else ["again"]

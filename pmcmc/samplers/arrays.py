@@ -32,8 +32,12 @@ def from_bytes(content: bytes) -> Arrays:
         return dict(archive)
 
 
-def stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *parts: np.stack(parts), *trees)
+def rows(tree: Any, which: Any) -> Any:
+    return jax.tree.map(lambda part: part[which], tree)
+
+
+def stacked(trees: list[Any], axis: int = 0) -> Any:
+    return jax.tree.map(lambda *parts: np.stack(parts, axis), *trees)
 
 
 def joined(trees: list[Any], axis: int = 0) -> Any:

@@ -1,104 +1,113 @@
 """Running any kernel's chains: where they start, their burn-in, their draws and their checkpoint.
 
-A block's randomness depends on the seed, the chain and the block's number alone, and blocks are
+A block's randomness depends on the seed, the team and the block's number alone, and blocks are
 always taken whole. So a run that is resumed or lengthened equals one that never stopped.
 """
 
 import time
 from typing import Any, Protocol
 
-import jax
 import numpy as np
 
 from pmcmc._support.errors import InputError
 from pmcmc.samplers import arrays
-from pmcmc.samplers.engine import BLOCK, rows
+from pmcmc.samplers.arrays import Arrays, rows
+from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import Step
-from pmcmc.samplers.settings import Settings
+from pmcmc.samplers.learning import Learnt
+from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store
-from pmcmc.samplers.workers import Workers
+from pmcmc.samplers.warm_up import by_team
 
+BLOCK = 50
 Tuning = dict[str, Any]
-_SETTLING_SHARE, _RETUNINGS = 0.08, 4
-_STARTING, _SETTLING, _SAMPLING = 1, 2, 3
 # Quick blocks are saved several at a time, or the disk would set the pace.
 _SECONDS_BETWEEN_SAVES = 0.5
 
 
 class Kernel(Protocol):
-    """States and tunings are trees of arrays. `form` is any (tuning, state). Unless a kernel says
-    otherwise, it keeps that tuning."""
+    """States are trees of arrays with a row for each chain. `form` is a first tuning, and one
+    chain's state with any leaves. `patience` is the draws that a chain is expected to need."""
 
     form: tuple[Tuning, Any]
-    particles: int
-    least_settling: int = 8
+    engine: Engine
+    settling_blocks: int = 2
+    patience: int = 1000
+    can_be_mended: bool = False
 
     def first_tuning(self, rng: np.random.Generator) -> Tuning:
         return self.form[0]
 
-    def start(self, position: np.ndarray, rng: np.random.Generator) -> Any: ...
+    def start(self, positions: np.ndarray, rng: np.random.Generator) -> Any: ...
 
     def advance(
-        self, tuning: Tuning, state: Any, count: int, rng: np.random.Generator
+        self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator
     ) -> tuple[Any, Step]:
-        """At most a block of one chain's steps."""
+        """A block of steps for each of a team's chains."""
 
     def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
         return tuning
 
 
-class Modes(Protocol):
-    """What warm-up found: points of the posterior, and the mode that any point is in."""
+def stored_draws(store: Store, settings: Settings, attempt: int) -> int:
+    return int(store.load(_name("chains", attempt)).get("blocks", 0)) * BLOCK * settings.lanes
 
-    @property
-    def typical(self) -> np.ndarray: ...
 
-    def mode_at(self, points: np.ndarray) -> np.ndarray: ...
+def _name(name: str, attempt: int) -> str:
+    return f"{name}-mended-{attempt}" if attempt else name
 
 
 class Chains:
-    def __init__(self, kernel: Kernel, settings: Settings, workers: Workers, store: Store) -> None:
-        self._kernel, self._settings, self._workers, self._store = kernel, settings, workers, store
-        self.tuning, state = kernel.form
-        self._states = [state] * settings.chains
-        self._saved: list[Step] = []
-        self._blocks = 0
+    """`attempt` counts the times that warm-up has been mended."""
 
-    def run(self, learnt: Modes) -> Step:
-        """Arrays over (chain, draw)."""
-        if not self._restore():
+    def __init__(
+        self, kernel: Kernel, learnt: Learnt, settings: Settings, store: Store, attempt: int = 0
+    ) -> None:
+        self._kernel, self._settings, self._store, self._attempt = kernel, settings, store, attempt
+        self._workers, self.blocks = kernel.engine.workers, 0
+        chain = np.arange(settings.chains * settings.lanes) // settings.lanes
+        self._teams = [np.flatnonzero(chain % TEAMS == x) for x in range(min(TEAMS, chain[-1] + 1))]
+        self.tuning, self._states = kernel.form[0], None
+        self._saved: list[Step] = []
+        if found := store.load(_name("chains", attempt)):
+            self._restore(found)
+        else:
             self._settle(learnt)
             self._save([])
-        wanted, workers = -(-self._settings.draws // BLOCK), self._workers
-        left = max(wanted - self._blocks, 0) * BLOCK
-        workers.progress.begin("Sampling", workers.share(len(self._states)) * left)
+
+    def extend(self, blocks: int, clock: Clock) -> None:
+        """To so many in all, or until the time is up."""
         fresh, saved_at = [], time.monotonic()
-        for block in range(self._blocks, wanted):
-            fresh.append(self._advance(BLOCK, _SAMPLING, block))
+        for block in range(self.blocks, blocks):
+            fresh.append(self._advance(Stage.SAMPLING, block))
+            is_last = block == blocks - 1 or clock.is_up(everywhere=True)
             is_due = time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES
             # Hosts must agree on when to save, and their clocks do not.
-            if is_due or workers.spans_hosts or block == wanted - 1:
+            if is_due or is_last or self._workers.spans_hosts:
                 self._save(fresh)
                 fresh, saved_at = [], time.monotonic()
-        return rows(arrays.joined(self._saved, axis=1), np.s_[:, : self._settings.draws])
+            if is_last:
+                break
 
-    def _settle(self, learnt: Modes) -> None:
+    def steps(self, blocks: int) -> Step:
+        """Of the first blocks, by (chain, draw). A chain's lanes are put end to end."""
+        self._saved = [arrays.joined(self._saved, axis=1)]
+        first = rows(self._saved[0], np.s_[:, : blocks * BLOCK])
+        return Step(*(x.reshape(self._settings.chains, -1, *x.shape[2:]) for x in first))
+
+    def _settle(self, learnt: Learnt) -> None:
         """Start in different modes, so that R-hat can tell when chains fail to cross; then burn in
         and tune. Tuning ends here."""
-        kernel, count = self._kernel, len(self._states)
-        steps = max(int(_SETTLING_SHARE * self._settings.tune), kernel.least_settling)
-        self._workers.progress.begin("Burning in", self._workers.share(count) * steps)
+        kernel, settings = self._kernel, self._settings
+        self._workers.progress.begin("Burning in", kernel.settling_blocks)
         modes = learnt.mode_at(learnt.typical)
-        homes = [learnt.typical[modes == home] for home in np.resize(np.unique(modes), count)]
-        self.tuning = kernel.first_tuning(self._settings.stream(_STARTING, 1, 0))
-        self._states = self._workers.spread(
-            lambda i: jax.device_get(
-                kernel.start(homes[i][i % len(homes[i])], self._settings.stream(_STARTING, 0, i))
-            ),
-            count,
-        )
-        for turn, length in enumerate(np.diff(np.linspace(0, steps, _RETUNINGS + 1).astype(int))):
-            taken = self._advance(length, _SETTLING, turn)
+        homes = np.resize(np.repeat(np.unique(modes), TEAMS)[TEAMS - 1 :], settings.chains)
+        starts = [np.resize(np.flatnonzero(modes == x), i + 1)[i] for i, x in enumerate(homes)]
+        rng = settings.stream(Stage.STARTING, self._attempt)
+        self.tuning = kernel.first_tuning(rng)
+        self._states = kernel.start(np.repeat(learnt.typical[starts], settings.lanes, axis=0), rng)
+        for turn in range(kernel.settling_blocks):
+            taken = self._advance(Stage.SETTLING, turn)
             self.tuning = kernel.retuned(self.tuning, taken)
         if not np.isfinite(taken.log_density[:, -1]).all():
             raise InputError(
@@ -106,43 +115,40 @@ class Chains:
                 "Raise --tune, or the number of particles."
             )
 
-    def _advance(self, count: int, stage: int, turn: int) -> Step:
-        def run(chain: int) -> tuple[Any, Step]:
-            state, rng, blocks = self._states[chain], self._settings.stream(stage, turn, chain), []
-            for done in range(0, count, BLOCK):
-                state, taken = self._kernel.advance(
-                    self.tuning, state, min(BLOCK, count - done), rng
-                )
-                blocks.append(taken)
-            return state, arrays.joined(blocks)
+    def _advance(self, stage: Stage, turn: int) -> Step:
+        def run(team: int) -> tuple[Any, Step]:
+            rng = self._settings.stream(stage, self._attempt, turn, team)
+            states = rows(self._states, self._teams[team])
+            return self._kernel.advance(team, self.tuning, states, rng)
 
-        found = self._workers.spread(run, len(self._states))
-        self._states = [state for state, _ in found]
-        return arrays.stacked([taken for _, taken in found])
-
-    def _state(self) -> dict[str, Any]:
-        return {"tuning": self.tuning, "states": self._states, "blocks": self._blocks}
+        found = arrays.joined(by_team(self._kernel.engine, run, len(self._teams)))
+        self._states, taken = rows(found, np.argsort(np.concatenate(self._teams)))
+        self._workers.advance(1)
+        return taken
 
     def _save(self, fresh: list[Step]) -> None:
         """Draws first: the state that counts them is what makes them part of the run."""
         if fresh:
             self._saved.append(arrays.joined(fresh, axis=1))
-            self._store.save(f"draws-{self._blocks * BLOCK:08}", arrays.named(self._saved[-1]))
-            self._blocks += len(fresh)
-        self._store.save("chains", arrays.named(self._state()))
+            self._store.save(self._next_draws(), arrays.named(self._saved[-1]))
+            self.blocks += len(fresh)
+        states = [rows(self._states, i) for i in range(sum(map(len, self._teams)))]
+        state = {"tuning": self.tuning, "states": states, "blocks": self.blocks}
+        self._store.save(_name("chains", self._attempt), arrays.named(state))
 
-    def _restore(self) -> bool:
-        if not (found := self._store.load("chains")):
-            return False
-        state = arrays.filled(self._state(), found)
-        self.tuning, self._states = state["tuning"], state["states"]
-        while self._blocks < state["blocks"]:
-            name = f"draws-{self._blocks * BLOCK:08}"
-            if not (found := self._store.load(name)):
+    def _next_draws(self) -> str:
+        return f"{_name('draws', self._attempt)}-{self.blocks * BLOCK:08}"
+
+    def _restore(self, found: Arrays) -> None:
+        tuning, states = {"tuning": self.tuning}, [self._kernel.form[1]] * sum(map(len, self._teams))
+        state = arrays.filled(tuning | {"states": states, "blocks": 0}, arrays.named(tuning) | found)
+        self.tuning, self._states = state["tuning"], arrays.stacked(state["states"])
+        while self.blocks < state["blocks"]:
+            if not (found := self._store.load(self._next_draws())):
                 raise InputError(
-                    f"The checkpoint has lost {name}. Restore it, or delete chains.npz, and "
-                    "--resume will draw again from the end of the warm-up."
+                    f"The checkpoint has lost {self._next_draws()}. Restore it, or delete "
+                    f"{_name('chains', self._attempt)}.npz, and --resume will draw again from the "
+                    "end of the warm-up."
                 )
             self._saved.append(arrays.filled(Step(*Step._fields), found))
-            self._blocks += found["is_jump"].shape[1] // BLOCK
-        return True
+            self.blocks += found["is_jump"].shape[1] // BLOCK

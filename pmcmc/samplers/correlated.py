@@ -17,15 +17,14 @@ from pmcmc.filters import particle
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.filters.particle import Noise
 from pmcmc.filters.resampling import Resampling
-from pmcmc.samplers import kernel
+from pmcmc.samplers import inside, kernel
 from pmcmc.samplers.chains import Tuning
-from pmcmc.samplers.engine import Blocks, model_at
-from pmcmc.samplers.kernel import Plan, Step
+from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.inside import model_at
+from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.metropolis import Metropolis
 from pmcmc.samplers.proposal import Proposal
-from pmcmc.samplers.target import Target, as_key, key_data
-from pmcmc.samplers.workers import Workers
 
 # The lowest that is good enough is used, since the Normals mix more slowly at each.
 _CORRELATIONS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
@@ -33,43 +32,48 @@ _TOLERABLE_RATIO_NOISE = 1.2
 
 
 class Correlated(Metropolis):
-    least_settling = 1000
+    settling_blocks, can_be_mended = 20, False
 
-    def __init__(self, target: Target, particles: int, learnt: Learnt, workers: Workers) -> None:
-        assert target.inside is not None
-        self._target, self._kind, self._typical = target, target.inside.kind, learnt.typical
-        blocks = Blocks(target, ("correlated", particles), self._step, workers)
-        super().__init__(target, blocks, particles, learnt)
+    def __init__(self, engine: Engine, learnt: Learnt) -> None:
+        super().__init__(engine, learnt)
+        assert engine.target.inside is not None
+        self._target, self._kind = engine.target, engine.target.inside.kind
         self.form = self.form[0], (self.form[1], Noise(*Noise._fields))  # type: ignore[arg-type]
         self.form[0].update(correlation=0.0, noise=0.0)
 
     def first_tuning(self, rng: np.random.Generator) -> Tuning:
-        def change(key: Array, point: Array, correlation: Array, data: Any) -> Array:
-            first, second = jax.random.split(as_key(key))
+        def change(data: Any, key: Array, point: Array, correlation: Array) -> Array:
+            first, second = jax.random.split(key)
             noise = self._fresh(first, point, data)
             both = noise, _blended(noise, self._fresh(second, point, data), correlation)
             pair = jax.tree.map(lambda *each: jnp.stack(each), *both)
             return jnp.diff(jax.lax.map(lambda one: self._log_density(one, point, data), pair))
 
-        compiled = self._target.jit(("change", self.particles), change)
+        points = self._learnt.typical[:64]
         for correlation in map(np.float64, _CORRELATIONS):
-            data, points = self._target.data, self._typical[:64]
-            changes = [compiled(key_data(rng), x, correlation, data) for x in points]
-            spread = np.clip(np.nan_to_num(np.array(changes)), -20, 20).std()
+            each = np.full(len(points), correlation)
+            changes = inside.for_each(self.engine, "change", change, rng, points, each)
+            spread = np.clip(np.nan_to_num(changes), -20, 20).std()
             if spread <= _TOLERABLE_RATIO_NOISE:
                 break
         # As the noise of one estimate that would disturb an ordinary chain as much.
         return self.form[0] | {"correlation": correlation, "noise": spread / np.sqrt(2)}
 
-    def start(self, position: np.ndarray, rng: np.random.Generator) -> Any:
-        noise = self._fresh(as_key(key_data(rng)), jnp.asarray(position), self._target.data)
-        return super().start(position, rng), noise
+    def start(self, positions: np.ndarray, rng: np.random.Generator) -> Any:
+        def fresh(data: Any, key: Array, point: Array) -> Noise:
+            return self._fresh(key, point, data)
 
-    def _given(self, proposal: Proposal, tuning: Tuning) -> Any:
-        return proposal, tuning["correlation"]
+        noise = inside.for_each(self.engine, "first noise", fresh, rng, positions)
+        return super().start(positions, rng), noise
 
-    def _step(
-        self, data: Any, given: tuple[Proposal, Array], state: tuple[RWState, Noise], plan: Plan
+    def advance(
+        self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator
+    ) -> tuple[Any, Step]:
+        given = self._proposal(team, tuning), tuning["correlation"]
+        return inside.block(self.engine, "correlated", self._move, given, states, rng)
+
+    def _move(
+        self, data: Any, given: tuple[Proposal, Array], state: tuple[RWState, Noise], key: Array
     ) -> tuple[Any, Step]:
         (proposal, correlation), (current, noise), proposed = given, state, []
 
@@ -77,20 +81,20 @@ class Correlated(Metropolis):
             proposed.append(_blended(noise, self._fresh(key, point, data), correlation))
             return self._log_density(proposed[-1], point, data)
 
-        log_prior = self._target.space.log_density
-        current, step = kernel.step(log_density, log_prior, proposal, current, plan)
+        move = kernel.choose_move(key, proposal, current)
+        current, step = kernel.metropolis(log_density, proposal, current, move)
         return (current, kernel.either(step.accepted, proposed[0], noise)), step
 
     def _fresh(self, key: Array, point: Array, data: Any) -> Noise:
         model, table = model_at(self._target, point, data)
-        shape = self.particles, *model.in_period(0).initial().shape()
+        shape = self.engine.particles, *model.in_period(0).initial().shape()
         sizes = shape, (len(table), *shape), (len(table),)
         return Noise(*map(jax.random.normal, jax.random.split(key, 3), sizes))
 
     def _log_density(self, noise: Noise, point: Array, data: Any) -> Array:
         model, table = model_at(self._target, point, data)
         noise, always = noise._replace(resampling=ndtr(noise.resampling)), Resampling(threshold=1)
-        found = particle.run(noise, model, table, self.particles, self._kind, always, in_order=True)
+        found = particle.run(noise, model, table, self.engine.particles, self._kind, always, in_order=True)
         log_prior = self._target.space.log_density(point)
         return finite_or_impossible(found.estimate.log_likelihood + log_prior)
 

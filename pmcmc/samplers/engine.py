@@ -1,112 +1,116 @@
-"""Compiled blocks of steps, and the one that warm-up and sampling share.
+"""A target's costly functions by role, and the means to run them.
 
-Compiling a filter takes longer than thousands of runs of it, so the log density at given points is
-read off planned jumps, and not compiled a second time.
+"true" is the filter's estimate of the log posterior, "guide" its stand-in, and "glide" a trajectory
+along the guide's gradient.
 """
 
-from collections.abc import Callable
+import copy
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from blackjax.mcmc.random_walk import RWState
 from jax import Array
 
-from pmcmc.samplers import arrays, kernel, mixture
-from pmcmc.samplers.kernel import Plan, Step
-from pmcmc.samplers.proposal import Proposal, without_emulators
-from pmcmc.samplers.target import Target, key_data
+from pmcmc.samplers import batches, gliding
+from pmcmc.samplers.batches import Ask, Costly, MemberStep
+from pmcmc.samplers.target import Target, as_key, key_data
 from pmcmc.samplers.workers import Workers
-from pmcmc.state_space.nonlinear import StateSpaceModel
 
-BLOCK = 50
-# Of (data, tuning, state, plan).
-StepFunction = Callable[[Any, Any, Any, Any], tuple[Any, Step]]
-
-
-class Blocks:
-    def __init__(self, target: Target, name: Any, step: StepFunction, workers: Workers) -> None:
-        self.workers, self.size, self._data = workers, len(target.space), target.data
-        zeros, never = np.zeros(BLOCK), np.zeros(BLOCK, bool)
-        blank = Step(np.zeros((BLOCK, self.size)), zeros, never, zeros, zeros, never, never)
-
-        def block(data: Any, tuning: Any, state: Any, plans: Any, count: Array) -> tuple[Any, Step]:
-            def take(i: Array, carry: tuple[Any, Step]) -> tuple[Any, Step]:
-                state, new = step(data, tuning, carry[0], jax.tree.map(lambda x: x[i], plans))
-                return state, jax.tree.map(lambda steps, x: steps.at[i].set(x), carry[1], new)
-
-            return jax.lax.fori_loop(0, count, take, (state, jax.tree.map(jnp.asarray, blank)))
-
-        self._compiled = target.jit(name, block)
-
-    def run(self, tuning: Any, state: Any, plans: Any) -> tuple[Any, Step]:
-        """Take the planned steps of one chain."""
-        blocks, total = [], len(jax.tree.leaves(plans)[0])
-        for start in range(0, total, BLOCK):
-            count = min(BLOCK, total - start)
-            block = rows(plans, np.minimum(start + np.arange(BLOCK), total - 1))
-            found = self._compiled(self._data, tuning, state, block, np.int64(count))
-            state, steps = jax.device_get(found)
-            blocks.append(rows(steps, slice(count)))
-            self.workers.advance(count)
-        return state, arrays.joined(blocks)
+MOST_PARTICLES = 4096
+# A little under the optimum of Doucet, Pitt, Deligiannidis and Kohn (2015), since jumps suffer
+# more from noise than random walks do.
+TOLERABLE_NOISE = 0.9
+_NOISE_POINTS, _NOISE_REPEATS, _ZERO_AS_A_SHORTFALL = 24, 4, 20.0
 
 
-def model_at(target: Target, point: Array, data: Any) -> tuple[StateSpaceModel, Array]:
-    """And its observations, for a kernel that reaches inside the filter."""
-    assert target.inside is not None
-    return target.inside.model(target.space.constrain(point), data)
+class Engine:
+    """`batch` is the number of filters side by side, or 0 for a CPU's way. If it `glides`, the
+    guide's values come from the program that has its gradient."""
 
-
-def rows(tree: Any, which: Any) -> Any:
-    return jax.tree.map(lambda part: part[which], tree)
-
-
-class Engine(Blocks):
     def __init__(
-        self, target: Target, particles: int, workers: Workers, step: Any = kernel.step
+        self, target: Target, particles: int, workers: Workers, batch: int = 0, glides: bool = False
     ) -> None:
-        def metropolis(data: Any, proposal: Proposal, state: RWState, plan: Plan) -> Any:
-            def log_density(key: Array, point: Array) -> Array:
-                return target.log_density(key, point, data, particles)
+        self.target, self.particles, self.workers = target, particles, workers
+        self.batch, self.glides, self.size = batch, glides, len(target.space)
+        self.runner = batches.runner(target, workers, batch)
+        self._has_guide = target.guide is not None
 
-            return step(log_density, target.space.log_density, proposal, state, plan)
+    @property
+    def has_surrogate(self) -> bool:
+        """Whether the guide can stand in for the posterior. An exact filter is its own guide."""
+        return self.target.is_guide_smooth or self.is_own_guide
 
-        super().__init__(target, (step, particles), metropolis, workers)
-        self.particles, origin = particles, np.zeros(self.size)
-        self._nowhere = RWState(origin, np.float64(-np.inf))
-        self._any_proposal = without_emulators(mixture.single(origin, np.eye(self.size)), 1.0)
+    @property
+    def is_own_guide(self) -> bool:
+        return not (self._has_guide or self.particles)
 
-    def compile(self) -> "Engine":
-        plans = self._jumps(np.zeros((BLOCK, self.size)), np.random.default_rng(0))
-        self._compiled(self._data, self._any_proposal, self._nowhere, plans, np.int64(0))
-        return self
+    @property
+    def roles(self) -> dict[str, Costly]:
+        target, particles = self.target, self.particles
+
+        def true(data: Any, key: Array, point: Array) -> Array:
+            return target.log_density(as_key(key), point, data, particles)
+
+        def guide(data: Any, key: Array, point: Array) -> Array:
+            return target.guides_log_density(as_key(key), point, data)
+
+        def glide(data: Any, *item: Any) -> gliding.End:
+            return gliding.glide(lambda x: target.guides_log_density(None, x, data), *item)
+
+        filtered = Costly(("true", particles), true, self.is_own_guide)
+        guided = Costly("guide", guide, True) if self._has_guide else filtered
+        return {"true": filtered, "guide": guided, "glide": Costly("glide", glide)}
+
+    def with_particles(self, particles: int) -> "Engine":
+        other = copy.copy(self)
+        other.particles = particles
+        return other
+
+    def loop(
+        self, step: MemberStep, given: Any, states: Any, steps: int, rng: np.random.Generator
+    ) -> tuple[Any, Any]:
+        """Each member's last state, and its records by (member, step)."""
+        keys = key_data(rng, len(states[0]), steps)
+        return self.runner.loop(step, self.roles, given, states, keys)
+
+    def ask(self, role: str, *items: Any, needed: Any = True) -> Any:
+        return self.runner.evaluate(self.roles[role], *items, needed=needed)
 
     def evaluate(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """An independent estimate of the log density at each point."""
-        plans = self._jumps(points, rng)
+        return self.ask("true", key_data(rng, len(points)), points)
 
-        def task(which: np.ndarray) -> Array:
-            steps = self.run(self._any_proposal, self._nowhere, rows(plans, which))[1]
-            return steps.candidate_log_density
+    def guide(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return guide_at(self.ask, self.glides, key_data(rng, len(points)), points)
 
-        pieces = min(len(points), max(self.workers.cores, len(points) // BLOCK * 2))
-        batches = np.array_split(np.arange(len(points)), pieces)
-        return np.concatenate(self.workers.map(task, batches))
+    def terrain(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The cheapest density that has the posterior's shape."""
+        return (self.guide if self.has_surrogate else self.evaluate)(points, rng)
 
     def noise(self, points: np.ndarray, rng: np.random.Generator) -> float:
-        """The root mean variance of the log-likelihood estimate over some points."""
+        """The root mean variance of the log-likelihood estimate over some of the points."""
         if not self.particles:
             return 0.0
-        values = self.evaluate(np.repeat(points, 5, axis=0), rng).reshape(-1, 5)
+        points = np.repeat(rng.choice(points, _NOISE_POINTS), _NOISE_REPEATS, axis=0)
+        values = self.evaluate(points, rng).reshape(-1, _NOISE_REPEATS)
         values = values[np.isfinite(values).any(axis=1)]
-        # An estimate of zero counts as a very noisy one.
-        shortfall = np.minimum(values.max(axis=1, keepdims=True) - values, 20)
-        return float(np.sqrt(shortfall.var(axis=1, ddof=1).mean())) if len(values) else 20.0
+        if not len(values):
+            return _ZERO_AS_A_SHORTFALL
+        shortfall = np.minimum(values.max(axis=1, keepdims=True) - values, _ZERO_AS_A_SHORTFALL)
+        return float(np.sqrt(shortfall.var(axis=1, ddof=1).mean()))
 
-    @staticmethod
-    def _jumps(points: np.ndarray, rng: np.random.Generator) -> Plan:
-        return Plan(
-            key_data(rng, len(points)), np.ones(len(points), bool), points, np.zeros(len(points))
-        )
+    def with_enough_particles(
+        self, points: np.ndarray, rng: np.random.Generator, is_fixed: bool = False
+    ) -> tuple["Engine", float]:
+        """And the noise that is left."""
+        noise = self.noise(points, rng)
+        if is_fixed or noise <= TOLERABLE_NOISE or self.particles >= MOST_PARTICLES:
+            return self, noise
+        doublings = int(np.clip(np.ceil(2 * np.log2(noise / TOLERABLE_NOISE)), 1, 3))
+        more = self.with_particles(min(self.particles * 2**doublings, MOST_PARTICLES))
+        return more.with_enough_particles(points, rng)
+
+
+def guide_at(ask: Ask, glides: bool, keys: Any, points: Any, needed: Any = True) -> Any:
+    if glides:
+        return gliding.slopes(ask, points, needed)[0]
+    return ask("guide", keys, points, needed=needed)

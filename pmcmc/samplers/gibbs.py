@@ -12,13 +12,13 @@ from jax import Array
 from pmcmc._support.errors import InputError
 from pmcmc.filters.conditional import joint_log_density, lacking_densities, next_path
 from pmcmc.filters.estimate import finite_or_impossible
-from pmcmc.samplers import arrays
+from pmcmc.samplers import arrays, inside
 from pmcmc.samplers.chains import Kernel, Tuning
-from pmcmc.samplers.engine import Blocks, model_at
+from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.inside import model_at
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.target import HostOrDevice, Target, as_key, key_data
-from pmcmc.samplers.workers import Workers
 
 # A sweep over the parameters costs about as much as one particle.
 _SWEEPS = 6
@@ -56,43 +56,41 @@ def _refuse(found: dict[tuple[str, str], Any], how_often: Any) -> None:
 
 
 class Gibbs(Kernel):
-    least_settling = 200
+    settling_blocks = 4
 
-    def __init__(self, target: Target, particles: int, learnt: Learnt, workers: Workers) -> None:
-        self.particles, self._target = particles, target
-        self._blocks = Blocks(target, ("gibbs", particles), self._step, workers)
+    def __init__(self, engine: Engine, learnt: Learnt) -> None:
+        self.engine, self._target = engine, engine.target
         largest = learnt.mixture.scales[np.argmax(learnt.mixture.weights)]
         self._log_steps = np.log(np.diag(largest)) / 2
         self.form = {"rounds_left": np.int64(3)}, _State(0, 0, 0)
 
     def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
-        """Step sizes adapt as the chain runs, for the first three rounds of burn-in alone."""
+        """Step sizes adapt as the chain runs, for the first three blocks of burn-in alone."""
         return {"rounds_left": np.int64(max(tuning["rounds_left"] - 1, 0))}
 
-    def start(self, position: np.ndarray, rng: np.random.Generator) -> _State:
-        def first_path(key: Array, point: Array, data: Any) -> Array:
-            particles = max(self.particles, self._target.fewest_particles)
-            return next_path(as_key(key), *model_at(self._target, point, data), particles, None)
+    def start(self, positions: np.ndarray, rng: np.random.Generator) -> _State:
+        def first_path(data: Any, key: Array, point: Array) -> Array:
+            particles = max(self.engine.particles, self._target.fewest_particles)
+            return next_path(key, *model_at(self._target, point, data), particles, None)
 
-        compiled = self._target.jit(("first path", self.particles), first_path)
-        return _State(
-            position, compiled(key_data(rng), position, self._target.data), self._log_steps
-        )
+        paths = inside.for_each(self.engine, "first path", first_path, rng, positions)
+        return _State(positions, paths, np.tile(self._log_steps, (len(positions), 1)))
 
     def advance(
-        self, tuning: Tuning, state: _State, count: int, rng: np.random.Generator
+        self, team: int, tuning: Tuning, states: _State, rng: np.random.Generator
     ) -> tuple[_State, Step]:
         rate = np.float64(_LEARNING_RATE * (tuning["rounds_left"] > 0))
-        state, steps = self._blocks.run(rate, state, key_data(rng, count))
-        if not np.isfinite(steps.log_density[-1]):
-            model = model_at(self._target, jnp.asarray(state.position), self._target.data)[0]
-            _refuse(lacking_densities(model, jnp.asarray(state.path)), np.any)
-        return state, steps
+        states, steps = inside.block(self.engine, "gibbs", self._step, rate, states, rng)
+        for chain in np.flatnonzero(~np.isfinite(steps.log_density[:, -1]))[:1]:
+            position, path, _ = map(jnp.asarray, arrays.rows(states, chain))
+            model = model_at(self._target, position, self._target.data)[0]
+            _refuse(lacking_densities(model, path), np.any)
+        return states, steps
 
     def _step(self, data: Any, rate: Array, state: _State, key: Array) -> tuple[_State, Step]:
-        path_key, walk_key = jax.random.split(as_key(key))
+        path_key, walk_key = jax.random.split(key)
         model, table = model_at(self._target, state.position, data)
-        path = next_path(path_key, model, table, self.particles, state.path)
+        path = next_path(path_key, model, table, self.engine.particles, state.path)
         size = len(state.position)
 
         def log_density(point: Array) -> Array:

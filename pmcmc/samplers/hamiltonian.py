@@ -1,130 +1,67 @@
-"""Particle-marginal Metropolis-Hastings with Hamiltonian proposals, for dozens of parameters.
+"""Particle-marginal Metropolis-Hastings with Hamiltonian proposals, for dozens of parameters."""
 
-A trajectory follows the gradient of a Kalman filter's approximate posterior. Leapfrog steps are
-reversible and keep volume whatever force drives them, so testing the end against a particle
-filter's estimate leaves the exact posterior as the chain's target.
-"""
-
-from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
+import jax
+import jax.numpy as jnp
 from blackjax.mcmc.random_walk import RWState
+from jax import Array
 
-from pmcmc.samplers import arrays, climbing
-from pmcmc.samplers.chains import Kernel, Tuning
+from pmcmc.samplers import kernel
+from pmcmc.samplers import proposal as proposals
+from pmcmc.samplers.batches import Ask
 from pmcmc.samplers.kernel import Step
-from pmcmc.samplers.target import Target, as_key, key_data
-from pmcmc.samplers.workers import Workers
+from pmcmc.samplers.proposal import Proposal
 
-LogDensity = Callable[[np.ndarray, np.random.Generator], float]
 # A quarter turn of a standard Normal's orbit is 1.57, and gives an independent draw.
-_DURATIONS, _MOST_LEAPS = (1.0, 2.6), 40
-_JUMP_CHANCE = 0.2
+_DURATIONS, _MOST_LEAPS = (1.0, 2.4), 24
+# A trajectory whose kinetic energy changes by this much has diverged, whichever way it is run.
+_DIVERGENT = 1000.0
 
 
-class Basins(NamedTuple):
-    """A row for each mode: its centre, the root of its covariance and its leapfrog step. `tilts`
-    are the slopes of the exact log density less the approximate one. A point belongs to the mode
-    whose Normal outline is highest there."""
+class Candidate(NamedTuple):
+    """`height` is the guide's, and `log_ratio` is NaN if the candidate is unsound."""
 
-    centres: np.ndarray
-    roots: np.ndarray
-    step_sizes: np.ndarray
-    tilts: np.ndarray
-    mode_mass: np.ndarray
-    typical: np.ndarray
-
-    def mode_at(self, points: np.ndarray) -> np.ndarray:
-        standard = np.linalg.solve(self.roots, points.T[None] - self.centres[..., None])
-        sizes = np.linalg.slogdet(self.roots)[1] - np.log(self.mode_mass)
-        return np.argmin(np.sum(standard**2, axis=1) / 2 + sizes[:, None], axis=0)
+    point: Array
+    height: Array
+    log_ratio: Array
+    is_jump: Array
 
 
-def guide(target: Target) -> climbing.Hill:
-    assert target.rough_terms is not None
-    terms = target.rough_terms
-    program = target.programs.get(
-        "slope", lambda: climbing.compiled(target.space, terms, target.fixed)
+def step(ask: Ask, proposal: Proposal, state: RWState, key: Array) -> tuple[RWState, Step]:
+    move_key, filter_key, test_key = jax.random.split(key, 3)
+    found = propose(ask, proposal, state, move_key)
+    estimate = kernel.estimate(ask, filter_key, found.point, ~jnp.isnan(found.log_ratio))
+    candidate = RWState(found.point, estimate)  # type: ignore[arg-type]
+    return kernel.tested(test_key, state, candidate, found.log_ratio, found.is_jump)
+
+
+def propose(
+    ask: Ask, proposal: Proposal, state: RWState, key: Array, power: float = 1.0
+) -> Candidate:
+    """A jump, or a trajectory in the coordinates of the component that the chain is in. The chance
+    of that component from either end belongs in the Hastings ratio."""
+    here, move = jnp.asarray(state.position), kernel.choose_move(key, proposal, state)
+    normals = jax.random.normal(move.key, (len(here) + 3,))
+    momentum, chances = normals[3:], jax.scipy.special.ndtr(normals[:3])
+    log_choice = proposals.log_membership(proposal, here)
+    which = proposals.pick(log_choice, chances[0])
+    duration = _DURATIONS[0] + (_DURATIONS[1] - _DURATIONS[0]) * chances[1]
+    leaps = jnp.minimum(jnp.ceil(duration / proposal.step_size), _MOST_LEAPS).astype(int)
+    item = (
+        jnp.where(move.is_jump, move.jump_to, here),
+        momentum / power**0.5,
+        proposal.roots[which],
+        proposal.tilts[which],
+        proposal.step_size * (0.5 + 0.7 * chances[2]),
+        jnp.where(move.is_jump, 0, leaps),
     )
-    return climbing.Hill(target.space, program, target.data, np.ones(len(target.data) + 1))
-
-
-def exact_density(target: Target, particles: int) -> LogDensity:
-    program = target.jit(
-        ("density", particles),
-        lambda key, point, data: target.log_density(as_key(key), point, data, particles),
+    end = jax.tree.map(lambda x: x[0], ask("glide", *(part[None] for part in item)))
+    lost = (momentum @ momentum - power * end.momentum @ end.momentum) / 2
+    log_ratio = jnp.where(
+        move.is_jump,
+        move.log_jump_density(here) - move.log_jump_density(end.point),
+        lost + proposals.log_membership(proposal, end.point)[which] - log_choice[which],
     )
-    return lambda point, rng: float(program(key_data(rng), point, target.data))
-
-
-def step(
-    hill: climbing.Hill,
-    log_density: LogDensity,
-    basins: Basins,
-    state: RWState,
-    rng: np.random.Generator,
-) -> tuple[RWState, Step]:
-    """A move must end in the mode that it meant to, or it could not be reversed."""
-    here, count = np.asarray(state.position), len(basins.centres)
-    mode = goal = basins.mode_at(here[None])[0]
-    is_jump = count > 1 and rng.random() < _JUMP_CHANCE
-    if is_jump:
-        goal = (mode + rng.integers(1, count)) % count
-        there, log_ratio = _jump(basins, mode, goal, here)
-    else:
-        there, log_ratio = _trajectory(hill, basins, mode, here, rng)
-    is_sound = np.isfinite(log_ratio) and basins.mode_at(there[None])[0] == goal
-    estimate = log_density(there, rng) if is_sound else -np.inf
-    gain = estimate - state.logdensity + log_ratio if estimate > -np.inf else -np.inf
-    chance = np.exp(min(gain, 0))
-    if accepted := rng.random() < chance:
-        state = RWState(there, np.float64(estimate))
-    # A move that was never tested is not counted as impossible.
-    return state, Step(*state, accepted, chance, estimate if is_sound else np.nan, is_jump)  # type: ignore[call-arg]
-
-
-def _jump(basins: Basins, mode: int, goal: int, here: np.ndarray) -> tuple[np.ndarray, float]:
-    """To the like place in another mode, with the map's log Jacobian."""
-    standard = np.linalg.solve(basins.roots[mode], here - basins.centres[mode])
-    sizes = np.linalg.slogdet(basins.roots[[mode, goal]])[1]
-    return basins.centres[goal] + basins.roots[goal] @ standard, sizes[1] - sizes[0]
-
-
-def _trajectory(
-    hill: climbing.Hill, basins: Basins, mode: int, point: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, float]:
-    """Its end, and the kinetic energy that it lost."""
-    root, size = basins.roots[mode], basins.step_sizes[mode] * rng.uniform(0.6, 1.2)
-    leaps = min(int(np.ceil(rng.uniform(*_DURATIONS) / basins.step_sizes[mode])), _MOST_LEAPS)
-    momentum = first = rng.standard_normal(len(point))
-    for leap in range(leaps + 1):
-        height, slope, _ = hill.at(point)
-        push = size * (slope + basins.tilts[mode]) @ root
-        if height == -np.inf or np.abs(push).max() > 1e6:
-            return point, -np.inf
-        momentum = momentum + push / (2 if leap in (0, leaps) else 1)
-        point = point + size * root @ momentum * (leap < leaps)
-    return point, float(first @ first - momentum @ momentum) / 2
-
-
-class Hamiltonian(Kernel):
-    """Warm-up has tuned it already."""
-
-    def __init__(self, target: Target, particles: int, basins: Basins, workers: Workers) -> None:
-        self.particles, self._workers, self._basins = particles, workers, basins
-        self._hill, self._density = guide(target), exact_density(target, particles)
-        self.form = {}, RWState(0, 0)
-
-    def start(self, position: np.ndarray, rng: np.random.Generator) -> RWState:
-        return RWState(position, np.float64(self._density(position, rng)))
-
-    def advance(
-        self, tuning: Tuning, state: RWState, count: int, rng: np.random.Generator
-    ) -> tuple[RWState, Step]:
-        steps = []
-        for _ in range(count):
-            state, taken = step(self._hill, self._density, self._basins, state, rng)
-            steps.append(taken)
-            self._workers.advance(1)
-        return state, arrays.stacked(steps)
+    is_sound = jnp.isfinite(end.height) & (move.is_jump | (jnp.abs(lost) < _DIVERGENT))
+    return Candidate(end.point, end.height, jnp.where(is_sound, log_ratio, jnp.nan), move.is_jump)

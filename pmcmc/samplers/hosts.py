@@ -10,6 +10,7 @@ from jax.experimental import multihost_utils
 
 from pmcmc._support.errors import InputError, require_known
 from pmcmc._support.names import Device
+from pmcmc._support.precision import host_device
 from pmcmc.samplers import arrays
 from pmcmc.samplers.arrays import Arrays
 
@@ -44,22 +45,23 @@ def connect(coordinator: str | None, processes: int | None, index: int | None) -
     )
 
 
-def devices(kind: Device | None, chains: int) -> list[Any]:
-    """Each host's first, then each host's second, and so on, so that every host gets a chain."""
+def leave_accelerators_alone() -> None:
+    """For a command, whose process is its own. It must come before JAX computes anything."""
+    jax.config.update("jax_platforms", "cpu")
+
+
+def devices(kind: Device | None, is_batched: bool = True) -> list[Any]:
+    """Each host's first, then each host's second, and so on, so that every host gets work. Work
+    that is not batched stays on the CPU, unless a kind is asked for."""
     require_known([kind] if kind else [], get_args(Device), "device")
     try:
-        found = jax.devices(kind)
+        found = jax.devices(kind or (None if is_batched else host_device().platform))
     except RuntimeError as error:
-        cure = 'pip install "jax[cuda12]"' if kind == "gpu" else "unset JAX_PLATFORMS"
+        cure = 'pip install ".[cuda]", which brings jax[cuda12]' if kind == "gpu" else "unset JAX_PLATFORMS"
         raise InputError(
             f"JAX sees no {str(kind).upper()} on this machine. Leave --device out to use what it "
             f"has, or if there is one, run: {cure}"
         ) from error
-    if chains < jax.process_count():
-        raise InputError(
-            f"There are {jax.process_count()} processes but only {chains} chains. "
-            "Raise --chains, or start fewer processes."
-        )
     owners = [device.process_index for device in found]
     turns = [owners[:i].count(owner) for i, owner in enumerate(owners)]
     return [found[i] for i in np.argsort(turns, kind="stable")]
@@ -93,9 +95,8 @@ def require_agreement(description: str) -> None:
         )
 
 
-def gathered(mine: dict[int, Any]) -> dict[int, Any]:
-    """Every host's numbered results, which all have one form."""
-    form = next(iter(mine.values()))
+def gathered(mine: dict[int, Any], form: Any) -> dict[int, Any]:
+    """Every host's numbered results, which all have this form."""
     every = {name: x for each in _exchanged(arrays.named(mine)) for name, x in each.items()}
     numbers = {int(name.partition(".")[0]) for name in every}
     return arrays.filled(dict.fromkeys(numbers, form), every)

@@ -4,48 +4,35 @@ BlackJAX keeps the current point's estimate in its state and evaluates only the 
 what makes the chain's target the exact posterior.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from blackjax.mcmc.random_walk import RWState, build_rmh
 from jax import Array
 
-from pmcmc.samplers.proposal import (
-    LogPrior,
-    Proposal,
-    jump_hope,
-    log_jump_density,
-    log_surrogate,
-    log_walk_density,
-    walk,
-)
-from pmcmc.samplers.target import HostOrDevice, as_key
+from pmcmc.samplers import proposal as proposals
+from pmcmc.samplers.batches import Ask
+from pmcmc.samplers.proposal import Proposal
+from pmcmc.samplers.target import HostOrDevice
 
 Tree = TypeVar("Tree")
 # Of (key, point).
 Estimator = Callable[[Array, Array], Array]
-
-
-class Plan(NamedTuple):
-    """The part of a step that does not depend on where the chain is, drawn ahead."""
-
-    key: HostOrDevice
-    is_jump: HostOrDevice
-    jump_to: HostOrDevice
-    log_rivals: HostOrDevice
+# The surrogate is not fully trusted: its verdict is softened, and every try keeps some chance.
+_TRUST, _LEAST_APPEAL = 0.85, 0.1
 
 
 class Move(NamedTuple):
-    """A walk or a jump, as it is carried out. `log_choice` is the log chance of making that kind
-    of move from a state. It belongs in the Hastings ratio, unless it is the same from all."""
+    """A walk or a jump. `log_jump_density` is that of being offered a point by this jump."""
 
     key: Array
     is_jump: Array
-    draw_jump: Callable[[Array], Array]
+    jump_to: Array
     log_jump_density: Callable[[Array], Array]
-    log_choice: Callable[[RWState], Array] = lambda _: jnp.zeros(())
 
 
 class Step(NamedTuple):
@@ -58,51 +45,50 @@ class Step(NamedTuple):
     diverging: HostOrDevice = False
 
 
-def step(
-    log_density: Estimator, log_prior: LogPrior, proposal: Proposal, state: RWState, plan: Plan
-) -> tuple[RWState, Step]:
-    return metropolis(log_density, proposal, state, _choose_move(log_prior, proposal, state, plan))
+@dataclasses.dataclass(frozen=True)
+class Pmmh:
+    """With several `tries`, the surrogate picks one for the filter to run on: independent
+    multiple-try Metropolis (Liu, Liang and Wong 2000)."""
+
+    tries: int = 1
+    is_delayed: bool = False
+
+    def __call__(
+        self, ask: Ask, proposal: Proposal, state: RWState, key: Array
+    ) -> tuple[RWState, Step]:
+        move = choose_move(key, proposal, state, ask, self.tries)
+        if self.is_delayed:
+            return _delayed(ask, proposal, state, move)
+        return metropolis(lambda key, point: estimate(ask, key, point), proposal, state, move)
 
 
-def delayed_step(
-    log_density: Estimator, log_prior: LogPrior, proposal: Proposal, state: RWState, plan: Plan
-) -> tuple[RWState, Step]:
-    """Delayed acceptance (Christen and Fox 2005): the filter runs only for a candidate that passes
-    a Metropolis test on the emulators, and a second test then divides their verdict out."""
-    move = _choose_move(log_prior, proposal, state, plan)
-    screen_key, filter_key, test_key = jax.random.split(move.key, 3)
-    here = RWState(state.position, log_surrogate(proposal, log_prior, state.position))
-    # The chance of choosing the move is left to the second test.
-    screen = Move(screen_key, move.is_jump, move.draw_jump, move.log_jump_density)
-    there, screening = metropolis(
-        lambda _, point: log_surrogate(proposal, log_prior, point), proposal, here, screen
+def estimate(ask: Ask, key: Array, point: Array, needed: Any = True) -> Array:
+    return ask("true", jax.random.key_data(key)[None], point[None], needed=needed)[0]
+
+
+def choose_move(
+    key: Array, proposal: Proposal, state: RWState, ask: Any = None, tries: int = 1
+) -> Move:
+    key, draw_key, choice_key = jax.random.split(key, 3)
+    choice = jax.random.uniform(choice_key, (2,))
+    is_jump, drawn = choice[0] < proposal.jump_chance, proposals.draw_jumps(draw_key, proposal, tries)
+    if tries == 1:
+        return Move(key, is_jump, drawn[0], lambda x: proposals.log_jump_density(proposal, x))
+    here = jnp.asarray(state.position)
+    points = jnp.vstack([drawn, here])
+    guide = ask("guide", np.zeros((tries + 1, 2), np.uint32), points, needed=is_jump)
+    log_drawn = jax.vmap(proposals.log_jump_density, (None, 0))(proposal, points)
+    ratio = guide + jax.vmap(proposals.log_correction, (None, 0))(proposal, points) - log_drawn
+    appeal = jnp.logaddexp(_TRUST * jnp.nan_to_num(ratio, nan=-jnp.inf), np.log(_LEAST_APPEAL))
+    picked = proposals.pick(appeal[:-1], choice[1])
+    rivals = jax.nn.logsumexp(jnp.where(jnp.arange(tries) == picked, -jnp.inf, appeal[:-1]))
+    offered = log_drawn + appeal - jnp.logaddexp(appeal, rivals)
+    return Move(
+        key,
+        is_jump,
+        drawn[picked],
+        lambda x: jnp.where((x == here).all(), offered[-1], offered[picked]),
     )
-    passed = screening.accepted
-    estimate = jax.lax.cond(
-        passed, lambda: log_density(filter_key, there.position), lambda: there.logdensity
-    )
-    candidate = RWState(there.position, estimate)
-    log_ratio = (estimate - there.logdensity) - (state.logdensity - here.logdensity)
-    log_ratio += move.log_choice(candidate) - move.log_choice(state)
-    chance = jnp.where(passed & jnp.isfinite(estimate), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
-    accepted = jax.random.uniform(test_key) < chance
-    state = either(accepted, candidate, state)
-    return state, Step(state.position, state.logdensity, accepted, chance, estimate, move.is_jump)
-
-
-def _choose_move(log_prior: LogPrior, proposal: Proposal, state: RWState, plan: Plan) -> Move:
-    key, choice_key = jax.random.split(as_key(plan.key))
-    hope = jump_hope(proposal, log_prior, state)
-    is_jump = plan.is_jump & (jax.random.uniform(choice_key) < hope)
-
-    def log_choice(origin: RWState) -> Array:
-        chance = proposal.jump_chance * jump_hope(proposal, log_prior, origin)
-        return jnp.log(jnp.where(is_jump, chance, 1 - chance))
-
-    def log_jump(point: Array) -> Array:
-        return log_jump_density(proposal, log_prior, point, plan.log_rivals)
-
-    return Move(key, is_jump, lambda _: plan.jump_to, log_jump, log_choice)
 
 
 def metropolis(
@@ -116,13 +102,13 @@ def metropolis(
         return evaluated[-1]
 
     def propose(key: Array, position: Array) -> Array:
-        return jnp.where(move.is_jump, move.draw_jump(key), walk(key, proposal, position))
+        return jnp.where(move.is_jump, move.jump_to, proposals.walk(key, proposal, position))
 
     def log_proposal(origin: RWState, destination: RWState) -> Array:
-        return move.log_choice(origin) + jnp.where(
+        return jnp.where(
             move.is_jump,
-            move.log_jump_density(destination.position),
-            log_walk_density(proposal, origin.position, destination.position),
+            move.log_jump_density(destination.position),  # type: ignore[arg-type]
+            proposals.log_walk_density(proposal, origin.position, destination.position),  # type: ignore[arg-type]
         )
 
     state, info = build_rmh()(kernel_key, state, fresh_estimate, propose, log_proposal)
@@ -135,6 +121,34 @@ def metropolis(
         candidate_log_density,
         move.is_jump,
     )
+
+
+def _delayed(ask: Ask, proposal: Proposal, state: RWState, move: Move) -> tuple[RWState, Step]:
+    """Delayed acceptance (Christen and Fox 2005): the filter runs only for a candidate that passes
+    a Metropolis test on warm-up's approximation, and a second test then divides its verdict out."""
+
+    def screen(_: Any, point: Array) -> Array:
+        walked = proposals.log_jump_density(proposal, point)
+        return jnp.where(move.is_jump, move.log_jump_density(point), walked)
+
+    screen_key, filter_key, test_key = jax.random.split(move.key, 3)
+    here = RWState(state.position, screen(None, state.position))  # type: ignore[arg-type]
+    there, screening = metropolis(screen, proposal, here, move._replace(key=screen_key))
+    found = estimate(ask, filter_key, there.position, screening.accepted)  # type: ignore[arg-type]
+    log_ratio = jnp.where(screening.accepted, here.logdensity - there.logdensity, jnp.nan)
+    return tested(test_key, state, RWState(there.position, found), log_ratio, move.is_jump)  # type: ignore[arg-type]
+
+
+def tested(
+    key: Array, state: RWState, candidate: RWState, log_ratio: Array, is_jump: Array
+) -> tuple[RWState, Step]:
+    """The Metropolis test, for a ratio that is not of proposal densities. With a ratio of NaN the
+    candidate was never evaluated, and so is not counted as impossible."""
+    found = jnp.where(jnp.isnan(log_ratio), jnp.nan, candidate.logdensity)
+    chance = jnp.nan_to_num(jnp.exp(jnp.minimum(found - state.logdensity + log_ratio, 0)))
+    accepted = jax.random.uniform(key) < chance
+    state = either(accepted, candidate, state)
+    return state, Step(state.position, state.logdensity, accepted, chance, found, is_jump)
 
 
 def either(condition: Array, first: Tree, second: Tree) -> Tree:

@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, logsumexp, softmax
 
 DEGREES = 16.0
+# In a proposal each component has a wider twin, for safety.
+WIDE_SHARE, WIDE_FACTOR = 0.15, 2.0
 # Components that share this much of the smaller one's points belong to one mode.
 _OVERLAP = 0.02
 
@@ -23,6 +25,16 @@ class Mixture(NamedTuple):
         return Mixture(
             self.weights[which] / self.weights[which].sum(), *(a[which] for a in self[1:])
         )
+
+    def widened(self) -> "Mixture":
+        twin = self._replace(scales=WIDE_FACTOR * self.scales)
+        return join([self, twin], np.array([1 - WIDE_SHARE, WIDE_SHARE]))
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each coordinate's mean and, but for the Student's tails, its variance."""
+        mean = self.weights @ self.means
+        squares = np.diagonal(self.scales, axis1=1, axis2=2) + (self.means - mean) ** 2
+        return mean, self.weights @ squares
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         which = rng.choice(len(self.weights), count, p=self.weights)
@@ -106,6 +118,25 @@ def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
     return mixture
 
 
+def follow(
+    mixture: Mixture, points: np.ndarray, weights: np.ndarray, most: int, rng: np.random.Generator
+) -> Mixture:
+    """Refit to new points, dropping components that have lost theirs and splitting the heaviest."""
+    count, mixture = len(mixture.weights), refit(mixture, points, weights, 1)
+    mixture = mixture.pick(mixture.weights >= min(2 / len(points), mixture.weights.max()))
+    order = np.argsort(-mixture.weights, kind="stable")
+    if split := int(np.clip(most - len(order), 0, min(count, len(order)))):
+        heavy = Mixture(*(part[order[:split]] for part in mixture))
+        rest = Mixture(*(part[order[split:]] for part in mixture))
+        mixture = join([_halved(heavy, rng), rest], np.array([heavy.weights.sum(), 1]))
+    # Points that are few for a covariance must not be heard again at every turn.
+    return refit(mixture, points, weights, 5) if len(mixture.weights) > 1 else mixture
+
+
+def heaviest(mixture: Mixture, most: int = 16) -> Mixture:
+    return mixture.pick(np.argsort(-mixture.weights, kind="stable")[:most])
+
+
 def affordable(points: np.ndarray, for_each: int) -> int:
     """The most components to fit, at so many points for each component and dimension."""
     return min(8, max(len(points) // (for_each * points.shape[1]), 1))
@@ -127,3 +158,12 @@ def modes_of(mixture: Mixture, points: np.ndarray, weights: np.ndarray) -> np.nd
     mass = weights @ responsibilities
     shared = (responsibilities.T * weights) @ responsibilities
     return connected_components(shared > _OVERLAP * np.minimum.outer(mass, mass))[1]
+
+
+def overlapping(
+    mixtures: list[Mixture], draws: list[np.ndarray], overlap: float = _OVERLAP
+) -> np.ndarray:
+    """A label for each mixture, the same for those whose own draws another could have made."""
+    log_densities = [np.array([other.log_density(own) for other in mixtures]) for own in draws]
+    shared = np.array([softmax(each, axis=0).mean(axis=1) for each in log_densities])
+    return connected_components(shared > overlap * np.diag(shared)[:, None], directed=False)[1]

@@ -1,119 +1,149 @@
-"""The search for the posterior's peaks: many CMA-ES climbs (Hansen 2016) from prior draws.
-
-CMA-ES needs no gradient, tolerates a noisy objective and ranks minus infinity last.
-"""
+"""The search for the posterior's local maxima: many optimiser runs from points about the prior."""
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from cmaes import CMA
 
 from pmcmc._support.errors import InputError
-from pmcmc.samplers.target import Target, as_key, key_data
-from pmcmc.samplers.workers import Workers
+from pmcmc.samplers import arrays
+from pmcmc.samplers.arrays import rows
+from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.optimisers import Evolution, QuasiNewton, Run
+from pmcmc.samplers.settings import Clock
 
-POPULATION = 10
-# Climbs that share one compiled call, and that queue for its places in one task.
-_ABREAST, _A_TASK = 4, 16
-_MOST_GENERATIONS = 220
-_MOST_PRIOR_DRAWS = 20_000
-# First steps, in prior standard deviations. Bold climbs all end on the broadest peak.
-_FIRST_STEPS = (0.005, 0.15)
+_MOST_PRIOR_DRAWS, _CANDIDATES_A_START = 20_000, 4
+# Each start is a draw from the prior, moved towards its medians by up to this share.
+_SHRINKAGE = 0.8
+# Looks at the runs, at most; and further searches while only one run has reached the best maximum.
+_MOST_LOOKS, _MOST_REPEATS = 24, 3
+# A guide can be this far, in log density, from the truth about a mode.
+MARGIN = 40.0
+# A dip on the way from one maximum to another must be deeper than a filter's noise to part them.
+_VALLEY = 3.0
 
 
-class Summit(NamedTuple):
+class Maxima(NamedTuple):
+    """Where optimiser runs ended, with rough covariances there."""
+
     point: np.ndarray
     covariance: np.ndarray
 
 
-class Climb:
-    """One CMA-ES run, in coordinates where its first covariance is the identity."""
+class Peaks(NamedTuple):
+    """Distinct maxima, best first, and the number of runs that led to each."""
 
-    def __init__(self, start: Summit, rng: np.random.Generator, patience: int) -> None:
-        self._origin, self._root = start.point, np.linalg.cholesky(start.covariance)
-        seed = int(rng.integers(2**31))
-        self._optimiser = CMA(0 * start.point, 1.0, seed=seed, population_size=POPULATION)
-        self._patience = patience
-        self._recent: list[np.ndarray] = []
-        self._history: list[float] = []
-        self.finished = False
-
-    def ask(self) -> np.ndarray:
-        self._recent = [
-            *self._recent[-9:],
-            np.array([self._optimiser.ask() for _ in range(POPULATION)]),
-        ]
-        return self._origin + self._recent[-1] @ self._root.T
-
-    def tell(self, log_densities: np.ndarray) -> None:
-        values = np.maximum(log_densities, -1e100)
-        self._optimiser.tell(list(zip(self._recent[-1], -values, strict=True)))
-        self._history.append(float(np.median(values)))
-        wait = self._patience
-        if len(self._history) >= 3 * wait:
-            gain = np.median(self._history[-wait:]) - np.median(
-                self._history[-3 * wait : -2 * wait]
-            )
-            self.finished = bool(gain < 1 or len(self._history) >= _MOST_GENERATIONS)
-
-    def summit(self) -> Summit:
-        steps = np.concatenate([batch - batch.mean(axis=0) for batch in self._recent])
-        spread = steps.T @ steps / len(steps)
-        spread += 1e-6 * np.trace(spread) / len(spread) * np.eye(len(spread))
-        point = self._origin + self._root @ self._optimiser.mean
-        return Summit(point, self._root @ spread @ self._root.T)
+    point: np.ndarray
+    covariance: np.ndarray
+    climbs: np.ndarray
 
 
-class Search:
-    def __init__(self, target: Target, workers: Workers) -> None:
-        self._space, self._workers = target.space, workers
+def search(
+    engine: Engine, starts: int, persists: bool, clock: Clock, rng: np.random.Generator
+) -> Maxima:
+    found = _climbed(engine, starts, clock, rng)
+    for _ in range(_MOST_REPEATS * persists):
+        if _grouped(engine, found, 1, rng)[1][0] > 1 or clock.is_up():
+            break
+        found = arrays.joined([found, _climbed(engine, starts, clock, rng)])
+    return found
 
-        def rough(key: jax.Array, points: jax.Array, data: jax.Array) -> jax.Array:
-            # One key for all, so that less of the noise reaches the ranking.
-            return jax.vmap(target.rough_log_density, (None, 0, None))(as_key(key), points, data)
 
-        compiled = target.jit("rough", rough)
-        self._rough = lambda key, points: compiled(key, points, target.data)
+def peaks(engine: Engine, found: Maxima, most: int, rng: np.random.Generator) -> Peaks:
+    chosen, climbs = _grouped(engine, found, most, rng)
+    points, covariances = rows(found, chosen)
+    widths = [_widths(engine, *each, rng) for each in zip(points, covariances, strict=True)]
+    return Peaks(points, np.array(widths), climbs)
 
-    def summits(self, starts: int, rng: np.random.Generator) -> list[Summit]:
-        groups = -(-starts // _A_TASK)
-        points, spread = self._possible_prior_draws(starts, rng)
-        steps = np.exp(rng.uniform(np.log(_FIRST_STEPS[0]), np.log(_FIRST_STEPS[1]), len(points)))
-        climbs = [
-            Climb(Summit(point, np.diag((step * spread) ** 2)), rng, patience=18)
-            for point, step in zip(points, steps, strict=True)
-        ]
-        self._workers.progress.begin("Searching for modes", len(climbs))
-        tasks = [(climbs[i::groups], stream) for i, stream in enumerate(rng.spawn(groups))]
-        self._workers.map(lambda task: self._climb_abreast(*task), tasks)
-        return [climb.summit() for climb in climbs]
 
-    def _climb_abreast(self, climbs: list[Climb], rng: np.random.Generator) -> None:
-        while active := [climb for climb in climbs if not climb.finished][:_ABREAST]:
-            points = np.concatenate([climb.ask() for climb in active])
-            padded = np.resize(points, (_ABREAST * POPULATION, len(self._space)))
-            values = np.asarray(self._rough(key_data(rng), padded)).reshape(_ABREAST, POPULATION)
-            for climb, own in zip(active, values, strict=False):
-                climb.tell(own)
-            self._workers.advance(sum(climb.finished for climb in active))
+def _climbed(engine: Engine, starts: int, clock: Clock, rng: np.random.Generator) -> Maxima:
+    optimiser = QuasiNewton(engine.glides) if engine.target.is_guide_smooth else Evolution()
+    points, spread = _starts(engine, starts, rng)
+    runs, before = optimiser.start(points / spread, rng), np.full(starts, -np.inf)
+    for left in reversed(range(_MOST_LOOKS)):
+        running = runs.is_running.sum()
+        runs, heights = engine.loop(optimiser, spread, runs, optimiser.steps, rng)
+        now = np.median(heights[:, -5:], axis=1)
+        with np.errstate(invalid="ignore"):
+            gain = now - before
+            has_hope = now + gain * left > now.max() - MARGIN
+        goes_on = (gain > optimiser.least_gain) & has_hope & (not clock.is_up())
+        runs, before = Run(*runs[:-1], runs.is_running & goes_on), now
+        engine.workers.advance(int(running - runs.is_running.sum()))
+        if not runs.is_running.any():
+            break
+    return Maxima(spread * runs.point, optimiser.covariance(runs) * np.outer(spread, spread))
 
-    def _possible_prior_draws(
-        self, count: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Points with a likelihood above zero, and the prior's spread in each coordinate."""
-        draws = self._space.unconstrain(self._space.draw(rng, _MOST_PRIOR_DRAWS))
-        found: list[np.ndarray] = []
-        for batch in draws.reshape(-1, _ABREAST * POPULATION, len(self._space)):
-            found.extend(batch[np.isfinite(self._rough(key_data(rng), batch))])
-            if len(found) >= count:
-                break
-        if not found:
-            raise InputError(
-                f"The likelihood is zero at all of {len(draws):,} draws from the prior: the model "
-                "has no solution there, or cannot produce the data. Check the priors, the fixed "
-                "values and the data's units."
-            )
-        finite = np.where(np.isfinite(draws), draws, np.nan)
-        spread = np.diff(np.nanquantile(finite, [0.16, 0.84], axis=0), axis=0)[0] / 2
-        return np.array(found)[np.arange(count) % len(found)], spread
+
+def _starts(engine: Engine, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """And the prior's spread. From the lowest points, such as explosive autoregressions, an
+    optimiser gets nowhere, so each start is the highest of a few."""
+    space, wanted = engine.target.space, _CANDIDATES_A_START * count
+    draws = space.unconstrain(space.draw(rng, _MOST_PRIOR_DRAWS))
+    finite = np.where(np.isfinite(draws), draws, np.nan)
+    low, middle, high = np.nanquantile(finite, [0.16, 0.5, 0.84], axis=0)
+    draws = middle + rng.uniform(1 - _SHRINKAGE, 1, (len(draws), 1)) * (draws - middle)
+    heights = np.zeros(0)
+    while np.isfinite(heights).sum() < wanted and len(heights) < len(draws):
+        batch = draws[len(heights) :][: max(wanted, engine.batch, len(heights) // 2)]
+        heights = np.append(heights, engine.guide(batch, rng))
+    if not len(alive := np.flatnonzero(np.isfinite(heights))):
+        what = "likelihood is zero" + ", or its gradient is not finite," * engine.glides
+        raise InputError(
+            f"The {what} at all of {len(draws):,} draws from the prior: the model has no solution "
+            "there, or cannot produce the data. Check the priors, the fixed values and the data's "
+            "units."
+        )
+    rivals = np.resize(alive, (count, _CANDIDATES_A_START))
+    return draws[rivals[np.arange(count), heights[rivals].argmax(axis=1)]], (high - low) / 2
+
+
+def _grouped(
+    engine: Engine, found: Maxima, most: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The highest maxima, each standing for those from which a straight path rises to it."""
+    points = found.point
+    heights = engine.terrain(np.repeat(points, 2, axis=0), rng).reshape(-1, 2).max(axis=1)
+    if not np.isfinite(heights).any():
+        raise InputError(
+            f"With {engine.particles} particles the likelihood is zero wherever the search "
+            "ended. Use more particles, or check the model and the data's units."
+        )
+    waiting = np.argsort(-heights, kind="stable")[: np.sum(heights > heights.max() - MARGIN)]
+    chosen: list[int] = []
+    climbs: list[int] = []
+    shares = np.array([0.25, 0.5, 0.75])[:, None]
+    while len(waiting) and len(chosen) < most:
+        top, waiting = waiting[0], waiting[1:]
+        is_joined = np.zeros(len(waiting), bool)
+        if len(waiting):
+            paths = points[waiting] + shares[..., None] * (points[top] - points[waiting])
+            along = engine.terrain(np.concatenate(paths), rng).reshape(len(shares), -1)
+            floor = heights[top] - (1 - shares / 2) * (heights[top] - heights[waiting]) - _VALLEY
+            is_joined = (along > floor).all(axis=0)
+        chosen.append(top)
+        climbs.append(1 + is_joined.sum())
+        waiting = waiting[~is_joined]
+    return np.array(chosen), np.array(climbs)
+
+
+def _widths(
+    engine: Engine, point: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Keep an optimiser's axes but not its step sizes, which say little about a peak's width.
+
+    Each axis is scaled by a fall too deep to be noise, found on a ladder of distances. The gentler
+    side decides, since the other may end in a wall.
+    """
+    scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-12
+    values, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
+    axes = (directions * np.sqrt(np.maximum(values, 1e-12))).T * scale
+    for ladder in (8.0 ** np.arange(-2, 4), 2.0 ** np.arange(3)):
+        reach = 4 * ladder[:, None, None] * axes
+        ends = np.concatenate([np.zeros((1, len(point))), *reach, *-reach])
+        found = engine.terrain(point + ends, rng)
+        with np.errstate(invalid="ignore"):
+            fall = found[0] - found[1:].reshape(2, len(ladder), -1).max(axis=0)
+        # At four standard deviations a Normal falls by 8.
+        rungs = np.cumprod(fall < 12, axis=0).sum(axis=0)
+        axes *= ladder[np.maximum(rungs - 1, 0), None]
+    return axes.T @ axes

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from pmcmc.samplers import hosts
 from pmcmc.samplers.arrays import Arrays
+from pmcmc.samplers.settings import Clock
 
 
 class Store(Protocol):
@@ -21,6 +22,20 @@ class Nowhere:
 
     def save(self, name: str, arrays: Arrays) -> None:
         pass
+
+
+class InTime:
+    """Saves nothing once the time is up, since a stage may then have been cut short."""
+
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self._store, self._clock = store, clock
+
+    def load(self, name: str) -> Arrays:
+        return self._store.load(name)
+
+    def save(self, name: str, arrays: Arrays) -> None:
+        if not self._clock.is_up(everywhere=True):
+            self._store.save(name, arrays)
 
 
 def kept(store: Store, name: str, compute: Callable[[], Arrays]) -> Arrays:

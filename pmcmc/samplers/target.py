@@ -50,19 +50,18 @@ class Target:
     """`log_likelihood(key, parameters, data, particles)` is the log of an unbiased estimate. With
     no `fewest_particles`, it has no noise.
 
-    `rough_log_likelihood(key, parameters, data)` only has to be quick and to have its peaks in
-    about the right places. It guides the search for modes, and no kept draw depends on it.
-    `rough_terms(parameters, data)` is another such guide, by period, that has a gradient.
+    `guide(key, parameters, data)` is a quick stand-in, on which no kept draw depends. If it is
+    smooth it ignores the key, and serves for proposals as well as for the search.
     """
 
     space: ParameterSpace
     log_likelihood: Callable[[Array, Parameters, Any, int], Array]
-    rough_log_likelihood: Callable[[Array, Parameters, Any], Array]
+    guide: Callable[[Any, Parameters, Any], Array] | None = None
     data: Any = None
     fewest_particles: int = FEWEST_PARTICLES
     inside: Inside | None = None
     is_thread_safe: bool = True
-    rough_terms: Callable[[Parameters, Any], Array] | None = None
+    is_guide_smooth: bool = False
     # The fixed parameters, if the functions above read them from here.
     fixed: compiling.Numbers = field(default_factory=lambda: compiling.Numbers({}))
     programs: Programs = field(default_factory=Programs)
@@ -75,8 +74,9 @@ class Target:
         value = self.log_likelihood(key, self.space.constrain(point), data, particles)
         return finite_or_impossible(value + self.space.log_density(point))
 
-    def rough_log_density(self, key: Array, point: Array, data: Any) -> Array:
-        value = self.rough_log_likelihood(key, self.space.constrain(point), data)
+    def guides_log_density(self, key: Array | None, point: Array, data: Any) -> Array:
+        assert self.guide is not None
+        value = self.guide(key, self.space.constrain(point), data)
         return finite_or_impossible(value + self.space.log_density(point))
 
 

@@ -21,11 +21,11 @@ from pmcmc._support.errors import ConvergenceWarning, InputError, warn
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.samplers import arrays, mixture, warm_up
 from pmcmc.samplers import proposal as proposals
-from pmcmc.samplers.kernel import Move, Step, either, metropolis
+from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.kernel import Step, choose_move, either, metropolis
 from pmcmc.samplers.proposal import Proposal
-from pmcmc.samplers.search import Search
-from pmcmc.samplers.settings import Result, Settings
-from pmcmc.samplers.store import Store, kept
+from pmcmc.samplers.settings import Clock, Result, Settings
+from pmcmc.samplers.store import Nowhere, Store, kept
 from pmcmc.samplers.target import HostOrDevice, Target, as_key, key_data
 from pmcmc.samplers.workers import Workers
 
@@ -61,8 +61,9 @@ class _Stage(NamedTuple):
     temperature: HostOrDevice
 
 
-def run(target: Target, settings: Settings, workers: Workers, store: Store) -> Result:
-    pilot = kept(store, "pilot", lambda: _pilot(target, settings, workers))
+def run(engine: Engine, settings: Settings, store: Store) -> Result:
+    target, workers = engine.target, engine.workers
+    pilot = kept(store, "pilot", lambda: _pilot(engine, settings))
     sampler = _Sampler(target, int(pilot["particles"]), settings, workers)
     form, count = _Population(_Particles(0, 0, 0, 0), 0, 0, 0, 0), settings.chains + 1
     # The scout comes last.
@@ -111,27 +112,20 @@ def _next_stage(scout: _Population, rng: np.random.Generator) -> _Stage:
     picked = rng.choice(size, size, p=scout.weights / scout.weights.sum())
     most = mixture.affordable(particles.point, 60)
     shape = mixture.grow(particles.point[picked], most, rng)
-    # On the host, since the populations may be on several devices.
-    proposal = jax.device_get(
-        proposals.without_emulators(shape, 1.5 / np.sqrt(shape.means.shape[1]))
-    )
+    proposal = proposals.build(shape, None, 1.5 / np.sqrt(shape.means.shape[1]), padding=most)
     rate = np.clip(particles.renewal.mean(), 0.01, 0.99)
     moves = np.clip(np.log(_MEMORY) / np.log1p(-rate), _FEWEST_MOVES, _MOST_MOVES)
     temperature = _next_temperature(particles.log_likelihood[picked], scout.temperature)
-    return _Stage(proposals.trimmed(proposal, most), np.int64(moves), temperature)
+    return _Stage(proposal, np.int64(moves), temperature)
 
 
-def _pilot(target: Target, settings: Settings, workers: Workers) -> arrays.Arrays:
-    """The number of particles, from the noise near the highest peak that a search finds."""
-    engine, noise = warm_up.first_engine(target, settings, workers), 0.0
+def _pilot(engine: Engine, settings: Settings) -> arrays.Arrays:
+    """The number of particles, from the noise near the highest peaks that a search finds."""
+    noise, rng = 0.0, np.random.default_rng(settings.seed)
     if engine.particles:
-        rng = np.random.default_rng(settings.seed)
-        summits = np.array([s.point for s in Search(target, workers).summits(settings.starts, rng)])
-        best = np.repeat(summits[np.argsort(-engine.evaluate(summits, rng))[:2]], 9, axis=0)
-        if settings.particles is None:
-            best = warm_up.highest(engine, best, 2 * len(best) // 3, rng)
-            engine = warm_up.with_enough_particles(target, engine, best, rng)
-        noise = engine.noise(best, rng)
+        points = arrays.joined(warm_up.searched(engine, settings, Clock(), Nowhere())).point
+        best = points[np.argsort(-engine.evaluate(points, rng))[:2]]
+        engine, noise = engine.with_enough_particles(best, rng, bool(settings.particles))
     return arrays.named({"particles": engine.particles, "noise": noise})
 
 
@@ -140,7 +134,8 @@ class _Sampler:
         self, target: Target, particles: int, settings: Settings, workers: Workers
     ) -> None:
         self._target, self._particles, self._settings = target, particles, settings
-        self._batch = _CPU_BATCH if workers.local[0].platform == "cpu" else settings.draws
+        self._size = int(settings.draws or 0)
+        self._batch = self._size if settings.batch else _CPU_BATCH
         self._workers = workers
 
     def first(self, chain: int) -> _Population:
@@ -151,7 +146,7 @@ class _Sampler:
                 batch_size=self._batch,
             )
 
-        target, size, rng = self._target, self._settings.draws, self._stream(0, chain)
+        target, size, rng = self._target, self._size, self._stream(0, chain)
         points = target.space.unconstrain(target.space.draw(rng, size))
         compiled = target.jit(("each", self._particles), each)
         values = np.asarray(compiled(key_data(rng, size), points, target.data))
@@ -242,9 +237,8 @@ class _Sampler:
             estimates.append(self._log_likelihood(key, point, data))
             return tempered_density(point, estimates[-1])
 
-        draw_jump = functools.partial(proposals.draw_try, proposal=proposal)
-        move = Move(key, is_jump, draw_jump, functools.partial(proposals.log_try_density, proposal))
         state = RWState(one.point, tempered_density(one.point, one.log_likelihood))
+        move = choose_move(key, proposal, state)._replace(is_jump=is_jump)
         state, taken = metropolis(log_density, proposal, state, move)
         log_likelihood = either(taken.accepted, estimates[0], one.log_likelihood)
         # With many parameters a walk is short, and nearly as good as staying put.
@@ -282,7 +276,7 @@ def _result(target: Target, final: _Population, pilot: arrays.Arrays) -> Result:
         Step(position, log_density, ~never, acceptance, log_density, never, never),
         labels.reshape(never.shape),
         np.bincount(labels) / len(labels),
-        np.zeros(0, int),
+        np.zeros((0, 0), int),
         int(pilot["particles"]),
         float(pilot["noise"]),
         tuple(final.log_evidence.tolist()),

@@ -1,122 +1,134 @@
-"""Warm-up: search for the modes, choose the particles, and learn the posterior's shape."""
+"""Warm-up: search for the modes, learn the posterior's shape, and choose the particles.
 
+Teams do it apart, each with its own random numbers, and each then feeds its own chains. So R-hat
+compares independent searches and proposals, and not only chains that share one.
+"""
+
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from pmcmc.samplers import arrays
-from pmcmc.samplers.arrays import Arrays
-from pmcmc.samplers.emulator import Emulator
+from pmcmc.samplers import arrays, learning, migration, search
+from pmcmc.samplers import mixture as mixtures
+from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
-from pmcmc.samplers.learning import Learnt, deepen, learn
-from pmcmc.samplers.peaks import Expedition
-from pmcmc.samplers.search import Search, Summit
-from pmcmc.samplers.settings import Settings
+from pmcmc.samplers.exploring import Site
+from pmcmc.samplers.learning import Found, Learnt
+from pmcmc.samplers.mixture import Mixture
+from pmcmc.samplers.search import Maxima, Peaks
+from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store, kept
-from pmcmc.samplers.survey import Survey, round_size
-from pmcmc.samplers.target import Target
-from pmcmc.samplers.workers import Workers, release_memory
+from pmcmc.samplers.workers import release_memory
 
-MOST_PARTICLES = 4096
-# A little under the optimum of Doucet, Pitt, Deligiannidis and Kohn (2015), since jumps suffer
-# more from noise than random walks do.
-TOLERABLE_NOISE = 0.9
-# Of the warm-up's likelihood evaluations. The rest go to the chains' burn-in.
-_SURVEY_SHARE, _WEIGHING_SHARE = 0.8, 0.12
-_MOST_ROUNDS = 60
-_NOISE_POINTS = 30
+# A site is left once it has had so many calm rounds running, or so many in all.
+_CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 30
+# A site with this much less log mass than another is dropped, unless it is gaining fast.
+_DWARFED, _ROUNDS_TO_CATCH_UP = 10.0, 4
+import os,time
+DEBUG = os.environ.get("DBG")
 
 
 class Warm(NamedTuple):
-    """`learnt` is in its warm-up's own form, and `climbs` counts the searches that led to each
-    mode."""
+    """`climbs` counts, by (team, mode), the optimiser runs that led there, of `starts` in all."""
 
-    learnt: Any
+    learnt: Learnt
     climbs: np.ndarray
+    starts: int
     particles: int
     noise: float
 
-
-def warm_up(target: Target, settings: Settings, workers: Workers, store: Store) -> Warm:
-    def computed() -> Arrays:
-        warm = _warm_up(target, settings, workers, store)
-        return arrays.named(warm) | {"networks": np.array(len(warm.learnt.networks))}
-
-    found = kept(store, "warm-up", computed)
-    return restored(Learnt.blank(int(found["networks"])), found)
+    @classmethod
+    def restored(cls, found: arrays.Arrays) -> "Warm":
+        form = Learnt(Mixture(*Mixture._fields), Correction(0, 0), *[0] * 5)  # type: ignore[arg-type]
+        warm = arrays.filled(cls(form, *[0] * 4), found)  # type: ignore[arg-type]
+        return cls(*warm[:2], int(warm.starts), int(warm.particles), float(warm.noise))
 
 
-def restored(form: Any, found: Arrays) -> Warm:
-    warm = arrays.filled(Warm(form, np.zeros(0), 0, 0.0), found)
-    return warm._replace(particles=int(warm.particles), noise=float(warm.noise))
+def warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
+    found = kept(store, "warm-up", lambda: arrays.named(_warm_up(engine, settings, clock, store)))
+    return Warm.restored(migration.warm_up(found, settings.starts))
 
 
-def _warm_up(target: Target, settings: Settings, workers: Workers, store: Store) -> Warm:
-    search_rng, rng = np.random.default_rng(settings.seed).spawn(2)
-    engine = first_engine(target, settings, workers)
-    emulator = target.programs.get("emulator", lambda: Emulator(target.space))
-
-    def searched() -> Arrays:
-        workers.progress.begin("Compiling", 0)
-        # The search starts as soon as it has compiled, while the rest compiles beside it.
-        tasks: list[Any] = [
-            lambda: Search(target, workers).summits(settings.starts, search_rng),
-            lambda: (engine.compile(), emulator.compile()),
-        ]
-        return arrays.named(arrays.stacked(workers.map(lambda task: task(), tasks)[0]))
-
-    found = kept(store, "search", searched)
+def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
+    maxima, rng = searched(engine, settings, clock, store), settings.stream(Stage.POOLING)
     release_memory()
-    workers.progress.begin("Mapping the modes", 0)
-    budget = settings.chains * settings.tune
-    rounds = int(_SURVEY_SHARE * budget / round_size(engine.size))
-    expedition = Expedition(engine, emulator, int(np.clip(rounds // 8, 2, 4)), settings.peaks, rng)
-    expedition.visit(list(map(Summit, found["point"], found["covariance"])))
-    surveys = expedition.surveys
-    if settings.particles is None and engine.particles:
-        engine = with_enough_particles(target, engine, _where_chains_go(engine, surveys, rng), rng)
-
-    rounds = min(rounds, _MOST_ROUNDS * len(surveys))
-    weighing = max(int(_WEIGHING_SHARE * budget), 200)
-    workers.progress.begin("Warming up", rounds * round_size(engine.size) + weighing)
-    surveys = deepen(engine, surveys, rounds)
-    learnt = learn(engine, surveys, 3 if budget >= 4000 else 1, weighing, rng)
-    arrivals = learnt.mode_at(expedition.arrivals(surveys))
-    climbs = np.bincount(arrivals, minlength=len(learnt.mode_mass))
-    return Warm(learnt, climbs, engine.particles, engine.noise(learnt.typical[:24], rng))
-
-
-def _where_chains_go(engine: Engine, surveys: list[Survey], rng: np.random.Generator) -> np.ndarray:
-    """Points from each survey, by the root of its mass, since that is only roughly known."""
-    shares = softmax(np.array(engine.workers.map(Survey.rough_log_mass, surveys)) / 2)
-    counts = np.ceil(_NOISE_POINTS * shares).astype(int)
-    return np.concatenate(
-        [
-            highest(engine, rng.choice(survey.typical_points(1), count + count // 2), count, rng)
-            for survey, count in zip(surveys, counts, strict=True)
-        ]
+    engine.workers.progress.begin("Warming up", 0)
+    peaks = by_team(
+        engine,
+        lambda team: search.peaks(
+            engine, maxima[team], settings.peaks, settings.stream(Stage.GROUPING, team)
+        ),
     )
+    if DEBUG: print("peaks",time.process_time(),[(p.climbs,engine.terrain(p.point,rng).round(1)) for p in peaks],flush=True)
+    if not (engine.has_surrogate or settings.particles):
+        engine = engine.with_enough_particles(np.array([x.point[0] for x in peaks]), rng)[0]
+
+    def explored(team: int) -> list[Found]:
+        rng = settings.stream(Stage.EXPLORING, team)
+        return explore(_sites(engine, peaks[team], rng), peaks[team].climbs, settings, clock)
+
+    learnt, climbs = learning.pooled(by_team(engine, explored), rng)
+    engine, noise = engine.with_enough_particles(learnt.typical, rng, bool(settings.particles))
+    if DEBUG: print("warm",time.process_time(),learnt.mode_mass,climbs,engine.particles,noise,learnt.step_size,flush=True)
+    return Warm(learnt, climbs, sum(len(x.point) for x in maxima), engine.particles, noise)
 
 
-def highest(engine: Engine, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """A filter is noisiest on low ground, which chains seldom visit."""
-    return points[np.argsort(-engine.evaluate(points, rng))[:count]]
+def searched(engine: Engine, settings: Settings, clock: Clock, store: Store) -> list[Maxima]:
+    def of_team(team: int) -> Maxima:
+        rng = settings.stream(Stage.SEARCHING, team)
+        # The filter compiles on one core while the guide does on another.
+        if team and not engine.batch:
+            engine.evaluate(np.zeros((1, engine.size)), np.random.default_rng(0))
+        return search.search(engine, starts, settings.draws is None, clock, rng)
+
+    def computed() -> arrays.Arrays:
+        engine.workers.progress.begin("Searching for modes", TEAMS * starts)
+        return arrays.named(by_team(engine, of_team))
+
+    starts = -(-settings.starts // TEAMS)
+    found = migration.search(kept(store, "search", computed))
+    return arrays.filled([Maxima(0, 0)] * TEAMS, found)  # type: ignore[arg-type]
 
 
-def first_engine(target: Target, settings: Settings, workers: Workers) -> Engine:
-    particles = target.fewest_particles and (settings.particles or target.fewest_particles)
-    return Engine(target, particles, workers)
+def by_team(engine: Engine, task: Callable[[int], Any], teams: int = TEAMS) -> list[Any]:
+    """A batch takes all the devices, so batched teams go in turn."""
+    return list(map(task, range(teams))) if engine.batch else engine.workers.spread(task, teams)
 
 
-def with_enough_particles(
-    target: Target, engine: Engine, points: np.ndarray, rng: np.random.Generator
-) -> Engine:
-    engine.workers.progress.begin("Choosing the particles", 0)
-    while engine.particles < MOST_PARTICLES:
-        excess = (engine.noise(points, rng) / TOLERABLE_NOISE) ** 2
-        if excess <= 1:
+def _sites(engine: Engine, peaks: Peaks, rng: np.random.Generator) -> list[Site]:
+    return [
+        Site(engine, mixtures.single(point, covariance), point[None], rng)
+        for point, covariance in zip(peaks.point, peaks.covariance, strict=True)
+    ]
+
+
+def explore(sites: list[Site], climbs: Any, settings: Settings, clock: Clock) -> list[Found]:
+    """Rounds for every site until it is calm, dropped, or found to be another's mode."""
+    led_to, every = dict(zip(sites, climbs, strict=True)), list(sites)
+    for turn in range(_MOST_ROUNDS):
+        is_spent = sum(site.filters for site in every) >= settings.tune * settings.chains / TEAMS
+        restless = [site for site in sites if site.calm_rounds < _CALM_ROUNDS]
+        if not restless or (turn and clock.is_up()) or (is_spent and turn >= _FEWEST_ROUNDS):
             break
-        particles = engine.particles * 2 ** int(np.clip(np.ceil(np.log2(excess)), 1, 3))
-        engine = Engine(target, min(particles, MOST_PARTICLES), engine.workers)
-    return engine
+        for site in restless:
+            site.explore()
+            if DEBUG: print(id(every)%997,turn,every.index(site),f"cpu {time.process_time():.0f} mass {site.log_masses[-1]:.1f} moves {site.moves:.2f} K {len(site.mixture.weights)} step {site.step_size:.2f}",site.mixture.moments()[0][[1,2,4,8]].round(2) if site._engine.size>8 else "",site.mixture.moments()[1][[1,2,4,8]].round(4)**.5 if site._engine.size>8 else "", np.nanstd(np.clip(np.nan_to_num(site._gaps[-1][1]-site.correction.at(site.mixture,site._gaps[-1][0])),-9,9)).round(2) if site._gaps else "",flush=True)
+        sites = sorted(sites, key=lambda site: -site.log_masses[-1])
+        if turn:
+            sites = [x for x in sites if x is sites[0] or _has_hope(x, sites[0])]
+        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], 0.2)
+        firsts = [sites[list(labels).index(label)] for label in labels]
+        for site, first in zip(sites, firsts, strict=True):
+            led_to[first] += led_to[site] * (site is not first)
+        sites = list(dict.fromkeys(firsts))
+    return [
+        Found(x.mixture, x.correction, x.draws, x.log_masses[-1], x.step_size, led_to[x])
+        for x in sites
+    ]
+
+
+def _has_hope(site: Site, best: Site) -> bool:
+    before, now = site.log_masses[-2:]
+    gain = max(now - before, 0) if np.isfinite(before) else 0
+    return now + _ROUNDS_TO_CATCH_UP * gain > best.log_masses[-1] - _DWARFED

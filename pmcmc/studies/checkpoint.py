@@ -14,11 +14,15 @@ from pmcmc._support.errors import InputError, InputWarning, warn
 from pmcmc.filters.choice import Choice
 from pmcmc.samplers import arrays, hosts
 from pmcmc.samplers.arrays import Arrays
+from pmcmc.samplers.chains import stored_draws
+from pmcmc.samplers.driver import stored_mends
+from pmcmc.samplers.settings import Settings
 from pmcmc.studies import replacing, run_folder
 from pmcmc.studies.identity import Identity, difference
 from pmcmc.studies.record import require_readable
 
-FORMAT_VERSION = 1
+# Version 1 had one warm-up for all chains, and always a number of draws.
+FORMAT_VERSION = 2
 
 
 class Start(pydantic.BaseModel):
@@ -50,7 +54,7 @@ class Checkpoint:
                 return arrays.from_bytes(path.read_bytes()) if path.exists() else {}
             except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
                 # The chains' state counts the draws, and cannot go back to an earlier block.
-                also = " and chains.npz" * name.startswith("draws")
+                also = f" and chains{name[5:-9]}.npz" * name.startswith("draws")
                 cure = f"delete it{also}, and --resume will work that part out again"
                 raise _unreadable(path, error, cure) from error
 
@@ -93,7 +97,7 @@ def to_resume(
             )
         try:
             if start := _stored_start(folder, home):
-                options = resumed_options(folder, start, identity, given)
+                options = resumed_options(folder, Stored(home, start), identity, given)
                 if refusal:
                     message = run_folder.about_the_replacement(folder)
                     warn(f"This goes on with the earlier run. {message}", InputWarning)
@@ -131,29 +135,33 @@ def _stored_start(folder: Path, home: Path) -> Start | None:
 
 
 def resumed_options(
-    folder: Path, stored: Start, identity: Identity, given: dict[str, Any]
+    folder: Path, stored: Stored, identity: Identity, given: dict[str, Any]
 ) -> dict[str, Any]:
-    """The stored options. Of those given again, only `draws` may differ."""
+    """The stored options. Of those given again, only the end may differ: `draws` or `ess`."""
     cure = "Repeat the first command with --resume, or choose another --out."
-    if changed := difference(stored.identity, identity):
+    if changed := difference(stored.start.identity, identity):
         raise InputError(f"{folder} cannot be resumed: it differs in {changed}. {cure}")
-    options = stored.options
+    options = {"ess": None, "batch": 0} | stored.start.options
     for name, value in given.items():
         is_idle = name == "particles" and not Choice(options["filter"]).has_particles
-        can_grow = name == "draws" and options["sampler"] != "smc"
+        can_grow = name in ("draws", "ess") and options["sampler"] != "smc"
         if value != options[name] and not (can_grow or is_idle):
             was = "the default" if options[name] is None else options[name]
             raise InputError(
                 f"{folder} cannot be resumed: its {name.replace('_', '-')} is {was}, "
                 f"not {value}. {cure}"
             )
-    draws = given.get("draws", options["draws"])
-    if draws < options["draws"]:
+    if not given.keys() & {"draws", "ess"}:
+        return options
+    end = {"draws": given.get("draws"), "ess": given.get("ess")}
+    store, settings = Checkpoint(stored.home), Settings(options["chains"], batch=options["batch"])
+    so_far = options["draws"] or stored_draws(store, settings, len(stored_mends(store)))
+    if end["draws"] is not None and end["draws"] < so_far:
         raise InputError(
-            f"{folder} is a run of {options['draws']:,} draws, and --resume cannot shorten it. "
+            f"{folder} is a run of {so_far:,} draws, and --resume cannot shorten it. "
             "Ask for at least that many, or leave --draws out."
         )
-    return options | {"draws": draws}
+    return options | end
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import jax.numpy as jnp
 import pandas as pd
 
+from pmcmc._support.names import Sampler
 from pmcmc._support.errors import InputError
 from pmcmc.data import series
 from pmcmc.data.settings import DataSection, Source
@@ -58,6 +59,8 @@ class Family:
     impossible: str = "a likelihood of zero"
     # With None, as many as let some survive.
     fewest_particles: int | None = None
+    # None is hamiltonian for a model with a smooth guide, and otherwise pmmh.
+    sampler: Sampler | None = None
     # Classes derived from the general ones. None is the general one.
     maximiser: type[Problem] = Problem
     analysis: Any = None

@@ -24,8 +24,8 @@ from pmcmc.filters.resampling import THRESHOLD, Resampling
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.evidence import log_mean
 from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
-from pmcmc.samplers.warm_up import MOST_PARTICLES as MOST_CHOSEN
-from pmcmc.state_space.roles import guide_of
+from pmcmc.samplers.engine import MOST_PARTICLES as MOST_CHOSEN
+from pmcmc.state_space.roles import guide_of, has_smooth_guide
 from pmcmc.studies import faulty_laws
 from pmcmc.studies.cautions import warn_of_collapse
 from pmcmc.studies.study import Study
@@ -85,10 +85,8 @@ def target(study: Study, choice: Choice) -> Target:
     def estimated(key: Array, parameters: Parameters, data: Array, count: int) -> Array:
         return choice.run(key, *built(parameters, data), count).log_likelihood
 
-    def rough(key: Array, parameters: Parameters, data: Array) -> Array:
-        if guide_of(study.family.model):
-            return guides.log_likelihood(key, *built(parameters, data))
-        return estimated(key, parameters, data, fewest)
+    def guide(key: Array, parameters: Parameters, data: Array) -> Array:
+        return guides.log_likelihood(key, *built(parameters, data))
 
     def general(parameters: Parameters, data: Array) -> Any:
         model, table = built(parameters, data)
@@ -97,12 +95,12 @@ def target(study: Study, choice: Choice) -> Target:
     return Target(
         ParameterSpace(study.priors),
         estimated,
-        rough,
+        guide if guide_of(study.family.model) else None,
         study.data.to_numpy(),
         fewest,
         Inside(general, choice.name) if choice.name in get_args(Kind) else None,  # type: ignore[arg-type]
         study.is_thread_safe,
-        lambda parameters, data: guides.terms(*built(parameters, data)),
+        has_smooth_guide(study.family.model),
         fixed,
     )
 

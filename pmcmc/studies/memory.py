@@ -27,9 +27,10 @@ _SUGGESTED_SHARE = 0.8
 def require_room(study: Study, plan: Plan, devices: list[Any]) -> None:
     """An accelerator's own memory is not checked."""
     settings, free = plan.settings, machine.free_memory()
-    numbers = settings.chains * settings.draws * (len(study.priors) + _STATISTICS_A_DRAW)
+    draws = settings.draws or 0
+    numbers = settings.chains * draws * (len(study.priors) + _STATISTICS_A_DRAW)
     for_draws = 8 * _COPIES_OF_A_DRAW * numbers
-    _require("draws", settings.draws, for_draws, free, settings.chains)
+    _require("draws", draws, for_draws, free, settings.chains)
     if settings.particles and devices[0].platform == "cpu":
         free -= for_draws
         need = settings.particles * _bytes_a_particle(study, plan, free / settings.particles)
@@ -49,8 +50,8 @@ def _require(name: str, count: int, need: float, free: float, chains: int) -> No
 
 
 def _bytes_a_particle(study: Study, plan: Plan, available: float) -> float:
-    sampler, chains = plan.settings.sampler, plan.settings.chains
-    cores = study.cores or core_count()
+    sampler, chains = plan.settings.sampler, plan.settings.chains * plan.settings.lanes
+    cores = plan.settings.batch or study.cores or core_count()
     running = min(chains, cores)
     if sampler == "gibbs":
         # A running chain keeps every period's states, and an int32 for each one's ancestor.

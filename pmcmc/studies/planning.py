@@ -13,19 +13,22 @@ from pmcmc.filters.choice import Choice
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.resampling import THRESHOLD
 from pmcmc.samplers.driver import FRUGAL
-from pmcmc.samplers.settings import Settings
+from pmcmc.samplers.settings import LEAST_ESS, Settings
 from pmcmc.state_space import roles
 from pmcmc.state_space.nonlinear import Simulated, defines
 from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
-_PREVIEW = Settings(draws=200, tune=200, starts=20, peaks=2)
+_PREVIEW = Settings(draws=200, tune=800, starts=48, peaks=3)
+# A trajectory costs many evaluations of the guide, and goes far.
+_HAMILTONIAN = Settings(tune=1000, starts=16)
+_HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, peaks=2, particles=64)
 _USUAL_PARAMETERS = 12
-_HAMILTONIAN = Settings(draws=1200, tune=300, starts=16)
-_HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, particles=64)
+# Filters side by side on an accelerator.
+BATCH, _LARGEST_BATCH = 256, 65_536
 _POPULATION, _LEAST_POPULATION = 1000, 50
 _MOST_IN_ALL_CHAINS = 4_000_000
-_FEWEST_DRAWS, _MOST_DRAWS = 2500, 20_000_000
+_MOST_DRAWS, _MOST_ESS = 20_000_000, 1_000_000
 
 
 class Plan(NamedTuple):
@@ -56,7 +59,7 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
     given = dict(options)
     is_preview = given.pop("quick", False)
     is_smooth = roles.has_smooth_guide(study.family.model)
-    sampler = given.setdefault("sampler", "hamiltonian" if is_smooth else "pmmh")
+    sampler = given.setdefault("sampler", study.family.sampler or ("hamiltonian" if is_smooth else "pmmh"))
     require_known([sampler], get_args(Sampler), "sampler")
     if sampler == "hamiltonian" and not is_smooth:
         raise InputError(
@@ -82,7 +85,7 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
         message = f"The {choice.name} filter has no particles, so their number is ignored."
         warn(message, InputWarning)
     given = study.family.defaults(study, sampler, is_preview) | given
-    settings = dataclasses.replace(_defaults(study, sampler, is_preview), **given)
+    settings = _with_an_end(dataclasses.replace(_defaults(study, sampler, is_preview), **given), given)
     _check(settings)
     if not choice.has_particles:
         settings = dataclasses.replace(settings, particles=None)
@@ -93,23 +96,32 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
 def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
     if sampler == "hamiltonian":
         return _HAMILTONIAN_PREVIEW if is_preview else _HAMILTONIAN
-    if is_preview:
-        return _PREVIEW
-    settings = Settings(draws=_POPULATION) if sampler == "smc" else Settings()
+    settings = _PREVIEW if is_preview else Settings(draws=_POPULATION if sampler == "smc" else None)
     # Fewer parameters need less.
     share = min(max(len(study.priors), 2) / _USUAL_PARAMETERS, 1)
-    tune, starts = round(share * settings.tune), round(share * settings.starts)
-    draws = (
-        settings.draws if sampler == "smc" else max(round(share * settings.draws), _FEWEST_DRAWS)
-    )
-    return dataclasses.replace(settings, draws=draws, tune=tune, starts=starts)
+    return dataclasses.replace(settings, starts=round(share**1.25 * settings.starts))
+
+
+def _with_an_end(settings: Settings, given: dict[str, Any]) -> Settings:
+    """A run ends at a number of draws or at an ESS."""
+    if settings.ess is None:
+        return settings if settings.draws is not None else dataclasses.replace(settings, ess=LEAST_ESS)
+    if settings.sampler == "smc":
+        raise InputError("The smc sampler has a fixed population, so --ess cannot end it. Use --draws.")
+    if given.get("draws") is not None:
+        raise InputError("--draws and --ess each say when to stop. Leave one out.")
+    return dataclasses.replace(settings, draws=None)
 
 
 def _check(settings: Settings) -> None:
     require_count("seed", settings.seed, 0)
     require_count("chains", settings.chains, 1, 1024)
     least = _LEAST_POPULATION if settings.sampler == "smc" else 1
-    require_count("draws", settings.draws, least, _MOST_DRAWS // settings.chains)
+    if settings.ess is None:
+        require_count("draws", settings.draws, least, _MOST_DRAWS // settings.chains)
+    else:
+        require_count("ess", settings.ess, 1, _MOST_ESS)
+    require_count("batch", settings.batch, 0, _LARGEST_BATCH)
     require_count("tune", settings.tune, 0, _MOST_DRAWS // settings.chains)
     require_count("starts", settings.starts, 1, 10_000)
     if settings.particles is not None:

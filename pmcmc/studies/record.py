@@ -29,7 +29,9 @@ class Climbed(pydantic.BaseModel):
 
 class Record(pydantic.BaseModel):
     """`mode_mass` is warm-up's estimate of each mode's probability, and `mode_climbs` counts the
-    searches that led to each. `noise` is the standard deviation of the log-likelihood estimate.
+    optimiser runs that led to each, of `optimiser_runs` in all; `climbs_by_search` splits them by
+    independent search. `mends` says why earlier draws were discarded, and `cut_short` names the
+    stage in which the time ran out. `noise` is the standard deviation of the log-likelihood estimate.
     `source` is the text of the user's own code, if there is any. `climbed` marks a
     maximum-likelihood run."""
 
@@ -49,6 +51,10 @@ class Record(pydantic.BaseModel):
     noise: float = 0.0
     mode_mass: list[float] = []
     mode_climbs: list[int] = []
+    climbs_by_search: list[list[int]] = []
+    optimiser_runs: int = 0
+    mends: list[str] = []
+    cut_short: str = ""
     log_evidence: list[float] = []
     # Without one, as in the first release, `log_evidence` is biased upwards.
     had_scout: bool = False

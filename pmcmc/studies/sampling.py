@@ -1,6 +1,7 @@
 """`sample`: from a study, or a model with data and priors, to its posterior."""
 
 import contextlib
+import functools
 import os
 import sys
 import time
@@ -10,7 +11,7 @@ from typing import Any
 from pmcmc._support.arguments import without_none
 from pmcmc._support.arviz_bridge import Trace
 from pmcmc._support.disk_cache import cached_on_disk
-from pmcmc._support.errors import ConvergenceWarning, InputError, explaining_lack_of_memory, warn
+from pmcmc._support.errors import ConvergenceWarning, InputError, explaining_lack_of_memory, require_number, warn
 from pmcmc._support.names import Device, Filter, Sampler, Scheme
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
@@ -27,7 +28,7 @@ from pmcmc.studies import (
 from pmcmc.studies.identity import identity_of
 from pmcmc.studies.loading import Loadable, as_study
 from pmcmc.studies.study import Study
-from pmcmc.studies.trace import build_trace, versions
+from pmcmc.studies.trace import build_trace, mixing_of, versions
 from pmcmc.studies.verdict import problems
 
 # The posterior may lie where no draw from the prior showed a faulty law.
@@ -45,6 +46,8 @@ def sample(
     seed: int | None = None,
     chains: int | None = None,
     draws: int | None = None,
+    ess: int | None = None,
+    max_minutes: float | None = None,
     tune: int | None = None,
     particles: int | None = None,
     starts: int | None = None,
@@ -57,14 +60,19 @@ def sample(
     resume: bool = False,
     overwrite: bool = False,
     device: Device | None = None,
+    batch: int | None = None,
     progress: bool = True,
 ) -> Trace:
     """The posterior, as ArviZ's own object. A model class or a study's name goes through `load`.
 
     By default four chains of particle-marginal Metropolis-Hastings run with seed 0, on the best
-    filter that the model allows. `draws` are kept from each chain, warm-up spends `tune` likelihood
-    evaluations for each, and `starts` is the number of searches for modes. `particles` is chosen
-    from the likelihood's noise unless given. `quick` lowers the defaults, for a preview.
+    filter that the model allows, until R-hat is below 1.01 and every effective sample size is above
+    `ess`, which is 400. With `draws`, each chain keeps exactly that many instead. `max_minutes`
+    ends the run sooner. Warm-up spends at most `tune` likelihood evaluations for each chain, and
+    `starts` is the number of optimiser runs that search for modes. `particles` is chosen from the
+    likelihood's noise unless given. `quick` lowers the defaults, for a preview.
+
+    `batch` filters run side by side in one compiled loop: 256 on a GPU, and on a CPU 0, for none.
 
     With `out` the run is saved in that folder as it goes, and `resume` continues or lengthens it.
     With `overwrite`, a run that is there stays whole until the new one has finished.
@@ -73,16 +81,21 @@ def sample(
     study = as_study(study, data, priors)
     given = without_none(seed=seed, chains=chains, draws=draws, tune=tune, particles=particles)
     given |= without_none(starts=starts, sampler=sampler, filter=filter, resampling=resampling)
-    given |= without_none(ess_threshold=ess_threshold, quick=quick or None)
+    given |= without_none(ess_threshold=ess_threshold, quick=quick or None, ess=ess, batch=batch)
+    if max_minutes is not None:
+        require_number("max-minutes", max_minutes, above=0)
     if resume and out is None:
         raise InputError("To resume, name the run's folder with --out.")
     folder, identity = None if out is None else Path(out), identity_of(study)
     stored = None
     if resume and folder:
         stored, given = checkpoint.to_resume(folder, identity, given, overwrite)
+    given.setdefault("batch", planning.BATCH * (hosts.devices(device)[0].platform != "cpu"))
     plan = planning.plan(study, given)
-    devices = hosts.devices(device, plan.settings.chains)
-    hosts.require_agreement(f"{identity.model} {identity.code} {identity.data} {plan.options}")
+    if max_minutes is not None and plan.settings.sampler == "smc":
+        raise InputError("Tempering has no draws until it ends. Leave --max-minutes out.")
+    devices = hosts.devices(device, bool(plan.settings.batch))
+    hosts.require_agreement(f"{identity.model} {identity.code} {identity.data} {plan.options} {max_minutes}")
     memory.require_room(study, plan, devices)
     study.family.warn_of_data(study)
     start = checkpoint.Start(identity=identity, options=plan.options, versions=versions())
@@ -94,7 +107,10 @@ def sample(
             _announce(plan, resume, stored is not None)
             display = stack.enter_context(showing_progress())
         target = likelihood.target(study, plan.choice)
-        result = driver.run(target, plan.settings, display, store=store, devices=devices)
+        diagnose = functools.partial(mixing_of, target.space)
+        result = driver.run(
+            target, plan.settings, display, None, store, devices, diagnose, max_minutes
+        )
         trace = build_trace(study, identity, plan, result, devices, time.perf_counter() - began)
         if folder and store:
             hosts.from_leader(lambda: run_folder.write_run(trace, folder, store.home))

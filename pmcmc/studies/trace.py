@@ -9,36 +9,41 @@ import pandas as pd
 import xarray as xr
 
 from pmcmc._support import compiling
-from pmcmc._support.arviz_bridge import Trace, from_groups, group
+from pmcmc._support.arviz_bridge import Trace, from_groups, group, mixing
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers.settings import Result
+from pmcmc.samplers.settings import TEAMS, Result
 from pmcmc.studies.identity import Identity, identity_of
 from pmcmc.studies.planning import Plan
 from pmcmc.studies.record import ATTRIBUTE, Record, record_of
 from pmcmc.studies.study import Study
 
 _PRIOR_DRAWS = 4000
-_PACKAGES = ("pmcmc", "jax", "jaxlib", "blackjax", "numpyro", "cmaes", "numpy", "scipy", "arviz")
+_PACKAGES = ("pmcmc", "jax", "jaxlib", "blackjax", "numpyro", "numpy", "scipy", "arviz")
 
 
 def build_trace(
     study: Study, identity: Identity, plan: Plan, result: Result, devices: list[Any], seconds: float
 ) -> Trace:
     space, steps, settings = ParameterSpace(study.priors), result.steps, plan.settings
-    describe = compiling.jit(lambda x: (space.constrain(x), space.log_density(x)), space.numbers)
-    parameters, log_prior = describe(steps.position)
+    parameters = space.values_of(steps.position)
+    log_prior = compiling.jit(space.log_density, space.numbers)(steps.position)
+    is_spread = settings.batch or settings.sampler == "smc"
     record = record_for(
         study,
-        plan.options,
+        plan.options | {"draws": result.mode.shape[1]},
         seconds,
         identity,
         particles=result.particles,
         noise=result.noise,
         mode_mass=result.mode_mass.tolist(),
-        mode_climbs=result.mode_climbs.tolist(),
+        mode_climbs=result.mode_climbs.sum(axis=0).tolist(),
+        climbs_by_search=result.mode_climbs.tolist(),
+        optimiser_runs=result.starts,
+        mends=list(result.mends),
+        cut_short=result.cut_short,
         log_evidence=list(result.log_evidence),
         had_scout=result.had_scout,
-        devices=[str(devices[chain % len(devices)]) for chain in range(settings.chains)],
+        devices=[str(x) for x in (devices if is_spread else devices[:TEAMS])],
     )
     posterior = by_draw({name: parameters[name] for name in study.priors})
     posterior.attrs = {
@@ -65,6 +70,11 @@ def build_trace(
         "prior": by_draw({name: draws[None] for name, draws in prior.items()}),
     }
     return from_groups(groups | data_groups(study))
+
+
+def mixing_of(space: ParameterSpace, points: np.ndarray) -> np.ndarray:
+    """A row for each parameter, as Table 1 would have it, of points by (chain, draw)."""
+    return np.array([mixing(draws) for draws in space.values_of(points).values()])
 
 
 def record_for(

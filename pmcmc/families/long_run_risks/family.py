@@ -19,15 +19,14 @@ from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.study import Study
 
-# Enough for the usual parameters. Under a bound, a lucky estimate can hold a chain for hundreds of
-# draws, so that model keeps the longer default.
-_FEWER_DRAWS, _USUAL_PARAMETERS, _PREVIEWS_PARTICLES = 4000, 12, 32
 
 
 class LongRunRisksFamily(MonthlyRates):
     model, analysis = LongRunRisks, EconomyAnalysis
     impossible = "no equilibrium, or a likelihood of zero"
     fewest_particles = FEWEST_PARTICLES
+    # The guide's gradient costs as much as fifty of its values.
+    sampler = "pmmh"
 
     def read(self, sources: Sequence[Source], settings: DataSection) -> pd.DataFrame:
         refuse_gaps(settings)
@@ -54,11 +53,7 @@ class LongRunRisksFamily(MonthlyRates):
 
     def defaults(self, study: Study, sampler: str, is_preview: bool) -> dict[str, Any]:
         """However many parameters are fixed, the modes are as hard to find."""
-        if is_preview:
-            return {"particles": _PREVIEWS_PARTICLES}
-        is_usual = "bound" not in study.values and len(study.priors) <= _USUAL_PARAMETERS
-        draws = {} if sampler == "smc" else {"draws": _FEWER_DRAWS if is_usual else Settings.draws}
-        return {"tune": Settings.tune, "starts": Settings.starts} | draws
+        return {} if is_preview else {"starts": Settings.starts}
 
     def simulate(self, study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
         return pricing.simulate(study, periods, seed, states)

@@ -24,10 +24,6 @@ from pmcmc.studies.family import Request
 from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.study import Study
 
-# Low rates may then be the spread's doing or the shadow rate's. The reading that the proposal does
-# not follow shows in rare, huge estimates, which hold a chain and which the noise does not reveal.
-_SPREADS_PARTICLES, _SPREADS_DRAWS = 512, 2500
-
 
 class ShadowRateFamily(MonthlyRates):
     """Its options are the kind of `lower_bound` and the number of `factors`."""
@@ -53,10 +49,6 @@ class ShadowRateFamily(MonthlyRates):
     @property
     def covariates(self) -> list[str]:
         return lower_bounds.COLUMNS.get(lower_bounds.KINDS[self.lower_bound], [])
-
-    @property
-    def fewest_particles(self) -> int | None:  # type: ignore[override]
-        return _SPREADS_PARTICLES if self.form.kind == "spread" else None
 
     def load(self, request: Request) -> Study:
         asked, (*from_files, from_arguments) = request.options, request.layers
@@ -163,10 +155,6 @@ class ShadowRateFamily(MonthlyRates):
                 "At these parameters the factors are not stationary, so the sample has no law to "
                 "start from. Give them more mean reversion."
             )
-
-    def defaults(self, study: Study, sampler: str, is_preview: bool) -> dict[str, Any]:
-        is_longer = self.form.kind == "spread" and sampler == "hamiltonian" and not is_preview
-        return {"draws": _SPREADS_DRAWS} if is_longer else {}
 
     def simulate(self, study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
         months = pd.period_range(study.data.index[0], periods=periods, name="date")

@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 
 from pmcmc.data.series_names import maturity_months
 from pmcmc.families.long_run_risks.equations.floor_table import FloorTable, floor_table
-from pmcmc.families.long_run_risks.equations.model import GUIDES_PARTICLES, LongRunRisks
+from pmcmc.families.long_run_risks.equations.model import LongRunRisks
+from pmcmc.filters.assumed_density import assumed_density_filter
 from pmcmc.filters.estimate import Estimate
-from pmcmc.filters.linearised import extended_mixture_filter
 from pmcmc.state_space.nonlinear import NearlyLinearModel
 from pmcmc.state_space.roles import guide, output
 
@@ -46,12 +46,12 @@ class BoundedLongRunRisks(NearlyLinearModel):
         return self.shadow.variance_and_rates(state, regime)
 
     @guide
-    def gaussian_tangents(self, data: Array, key: Array) -> Estimate:
+    def gaussian_tangents(self, data: Array) -> Estimate:
         """The bound is priced as if short rates were Normal, which costs far less."""
         shadow = self.shadow
         table = floor_table(shadow.economy, shadow.equilibrium, shadow.months, gaussian=True)
         quick = eqx.tree_at(lambda model: model.table, self, table)
-        return extended_mixture_filter(key, quick, data, GUIDES_PARTICLES)
+        return assumed_density_filter(quick, data)
 
     def linear_part(self) -> LongRunRisks:
         return self.shadow

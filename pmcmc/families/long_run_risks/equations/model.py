@@ -18,15 +18,14 @@ from pmcmc.families.long_run_risks.equations.dynamics import (
 )
 from pmcmc.families.long_run_risks.equations.equilibrium import Equilibrium, solve
 from pmcmc.families.long_run_risks.equations.parameters import within_ranges
+from pmcmc.filters.assumed_density import assumed_density_filter
 from pmcmc.filters.estimate import Estimate
-from pmcmc.filters.rao_blackwell import rao_blackwell_filter
 from pmcmc.state_space.linear import ConditionallyLinearModel, Initial, Observation, Transition
 from pmcmc.state_space.roles import guide, output
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
 
 # A Gamma shape of infinity, for a constant variance, has no density; this one differs by 1e-10.
 _LARGEST_SHAPE = 1e20
-GUIDES_PARTICLES = 4
 
 
 class LongRunRisks(ConditionallyLinearModel):
@@ -82,8 +81,8 @@ class LongRunRisks(ConditionallyLinearModel):
         return named | {"shadow_rate": rates[0], "shadow_y3m": rates[1]}
 
     @guide
-    def few_particles(self, data: Array, key: Array) -> Estimate:
-        return rao_blackwell_filter(key, self, data, GUIDES_PARTICLES, "one-step")
+    def matched_moments(self, data: Array) -> Estimate:
+        return assumed_density_filter(self, data)
 
     def initial_regime(self) -> ShiftedGamma:
         persistence, shock = self._variance_process()

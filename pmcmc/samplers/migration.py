@@ -1,0 +1,41 @@
+"""Checkpoints of format 1, in today's form. They had one team, and emulators or basins."""
+
+import numpy as np
+
+from pmcmc.samplers import arrays
+from pmcmc.samplers.arrays import Arrays
+from pmcmc.samplers.learning import NO_SAY
+from pmcmc.samplers.settings import TEAMS
+
+
+def search(found: Arrays) -> Arrays:
+    if "point" not in found:
+        return found
+    covariance = found["covariance"] if "covariance" in found else found["root"] @ found["root"].mT
+    count = len(covariance)
+    shares = [np.arange(team % count, count, TEAMS) for team in range(TEAMS)]
+    return arrays.named([{"point": found["point"][x], "covariance": covariance[x]} for x in shares])
+
+
+def warm_up(found: Arrays, starts: int) -> Arrays:
+    """The emulators are not needed: without them a jump is plain, and still exact."""
+    if "starts" in found:
+        return found
+    if "learnt.centres" in found:
+        mass, roots = found["learnt.mode_mass"], found["learnt.roots"]
+        found = found | {
+            "learnt.mixture.weights": mass,
+            "learnt.mixture.means": found["learnt.centres"],
+            "learnt.mixture.scales": roots @ roots.mT,
+            "learnt.modes": np.arange(len(mass)),
+        }
+    means = found["learnt.mixture.means"]
+    step_sizes = found.get("learnt.step_sizes", [2 / np.sqrt(means.shape[1])])
+    return found | {
+        "learnt.correction.levels": np.full(len(means), NO_SAY),
+        "learnt.correction.tilts": found.get("learnt.tilts", 0 * means),
+        "learnt.teams": np.zeros(len(means), int),
+        "learnt.step_size": np.array(step_sizes[0]),
+        "climbs": found["climbs"][None],
+        "starts": np.array(starts),
+    }
