@@ -6,7 +6,7 @@ import subprocess
 import sys
 import venv
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,23 +18,37 @@ _ROUNDS, _SECONDS_A_TURN = 5, 0.4
 
 
 class Contender:
-    """Given a core, it is pinned there, so that no thread pool gains a second. Its `own` settings
-    go before a race's."""
+    """Given a core, it is pinned there, so that no thread pool gains a second. The "cpu" clock
+    leaves out the time that other programs take. Its `own` settings go before a race's."""
 
-    def __init__(self, name: str, core: int | None = None, alias: str = "", **own: Any) -> None:
+    def __init__(
+        self,
+        name: str,
+        core: int | None = None,
+        alias: str = "",
+        clock: Literal["wall", "cpu"] = "wall",
+        **own: Any,
+    ) -> None:
         script = Path(__file__).with_name("peers") / f"with_{name}.py"
         pinning = [] if core is None else ["taskset", "-c", str(core)]
         self._process = subprocess.Popen(
             [*pinning, _python(name), script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
-        self.name, self.own = alias or name, own
+        self.name, self.own, self._clock = alias or name, own, clock
         self.label = f"{name} {self._answer()['version']}".strip()
 
     def ask(self, seeds: Any, **request: Any) -> tuple[float, list]:
         self._process.stdin.write(json.dumps({"seeds": list(seeds), **request}).encode() + b"\n")
         self._process.stdin.flush()
         answer = self._answer()
-        return answer["seconds"], answer["results"]
+        return answer["seconds"][self._clock], answer["results"]
+
+    def retire(self) -> float:
+        """Ends it, and gives the CPU seconds of its whole life, with those of its children."""
+        self._process.stdin.close()
+        _, status, usage = os.wait4(self._process.pid, 0)
+        self._process.returncode = os.waitstatus_to_exitcode(status)
+        return usage.ru_utime + usage.ru_stime
 
     def _answer(self) -> dict:
         if not (line := self._process.stdout.readline()):
@@ -43,7 +57,7 @@ class Contender:
 
 
 def _python(name: str) -> Path | str:
-    if name in ("pmcmc", "c"):
+    if name in ("pmcmc", "c", "numpyro", "stochvol"):
         return sys.executable
     python, done = ENVIRONMENTS / name / "bin" / "python", ENVIRONMENTS / name / "installed"
     if not done.exists():

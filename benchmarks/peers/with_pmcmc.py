@@ -5,11 +5,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import pandas as pd
+from numpyro.distributions import HalfNormal, Normal, Uniform
 from serving import Run, serve
 
 import pmcmc
-from pmcmc.samplers.workers import Silent, Workers
-from pmcmc.studies import benchmarking
 
 jax.config.update("jax_enable_x64", True)
 
@@ -37,16 +36,26 @@ def rao_blackwell(values: dict[str, float], particles: int) -> Run:
     return timed(whole, study.values, study.data.to_numpy())
 
 
-def posterior(returns: list[float]) -> Run:
+def posterior(returns: list[float], mean_sd: float, shock_sd: float) -> Run:
+    data = pd.DataFrame({"returns": returns})
+    priors = {
+        "mean": Normal(0, mean_sd),
+        "persistence": Uniform(-1, 1),
+        "shock": HalfNormal(shock_sd),
+    }
+
     def run(seed: int) -> dict[str, list]:
-        study = pmcmc.load("stochastic-volatility", data=pd.DataFrame({"returns": returns}))
-        trace = pmcmc.sample(study, seed=seed, progress=False)
-        return {name: trace.posterior[name].to_numpy().tolist() for name in study.priors}
+        trace = pmcmc.sample("stochastic-volatility", data, priors, seed=seed, progress=False)
+        return {name: trace.posterior[name].to_numpy().tolist() for name in priors}
 
     return run
 
 
 def chains(study: str, filter: Any, particles: int, periods: int, count: int, steps: int) -> Run:
+    # Here, so that the races rest on the public names alone.
+    from pmcmc.samplers.workers import Silent, Workers
+    from pmcmc.studies import benchmarking
+
     case = benchmarking.Case(filter, "pmmh", particles, periods)
     workers = Workers(Silent())
     work = benchmarking.work_for(pmcmc.load(study), case, workers)
