@@ -147,10 +147,13 @@ def _within_support(law: Distribution, values: Array) -> Array:
     inside = law.support(values)
     if law.support.is_discrete:
         values = values.astype(int)
-    found = law.log_prob(values)
-    # A faulty Normal gives NaN by itself.
-    if type(law) is not Normal:
-        found = jnp.where(arguments.has_any(arguments.faults(law)), jnp.nan, found)
+    if type(law) is Normal:
+        # A faulty one gives NaN by itself. The scale has a log of its own, so that the compiler
+        # can cancel it against an exp; older JAX takes logs one at a time.
+        score = (values - law.loc) / law.scale
+        found = -0.5 * (score**2 + np.log(2 * np.pi)) - jnp.log(law.scale)
+    else:
+        found = jnp.where(arguments.has_any(arguments.faults(law)), jnp.nan, law.log_prob(values))
     return jnp.where(inside, found, -jnp.inf)
 
 
