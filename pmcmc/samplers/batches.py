@@ -1,25 +1,24 @@
 """Running many filters: in turn on a CPU's cores, or side by side on an accelerator.
 
-An algorithm is written once, as one member's step, which gets its costly values through `ask`.
-Batched, the steps of all members are a `vmap` inside one compiled loop, sharded over the devices.
-On a CPU a filter takes longer to compile than to run thousands of times, so each is compiled once
-and alone: the step is cut at every `ask`, and the host carries the answers across.
+An algorithm is written once, as a step of all its members, which gets costly values through `ask`.
+Batched, the steps are one compiled loop over a `vmap` of filters, sharded over the devices. On a
+CPU a filter takes longer to compile than to run thousands of times, so each is compiled once and
+alone, and the host takes the steps.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from pmcmc.samplers import arrays
+from pmcmc.samplers.anywhere import DeviceDice, Dice, HostDice, numpy_for
 from pmcmc.samplers.arrays import rows
-from pmcmc.samplers.target import Target, as_key
+from pmcmc.samplers.target import Target, key_data
 from pmcmc.samplers.workers import Workers
 
 # Items that fill a CPU's vector units, and still fit its cache.
@@ -28,7 +27,7 @@ _MEMBERS = "members"
 
 
 class Costly(NamedTuple):
-    """`function(data, *item)`. One with no particles `is_wide`: a CPU gains by taking many at once."""
+    """`function(data, *item)`. One with no particles `is_wide`: a CPU gains by taking many."""
 
     name: Hashable
     function: Callable[..., Any]
@@ -40,20 +39,15 @@ class Ask(Protocol):
         """A costly function's result for each row. Where it is not `needed`, it is arbitrary."""
 
 
-# Of (ask, what all members are given, a member's state, a key): its next state, and a record.
-MemberStep = Callable[[Ask, Any, Any, Array], tuple[Any, Any]]
+# Of (ask, what all are given, their states, dice): the next states, and a record of each member.
+StepOfAll = Callable[[Ask, Any, Any, Dice], tuple[Any, Any]]
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass
-class _Question:
-    items: Any
-    needed: Any
-    role: str = dataclasses.field(metadata={"static": True})
-
-
-class _Unanswered(Exception):
-    pass
+def at_several(ask: Ask, role: str, keys: Any, points: Any, needed: Any) -> Any:
+    """A density at points by (member, place), with one key for all of a member's."""
+    xp, (members, count, size) = numpy_for(points), points.shape
+    keys, needed = xp.repeat(keys, count, axis=0), xp.repeat(needed, count)
+    return ask(role, keys, points.reshape(-1, size), needed=needed).reshape(members, count)
 
 
 class InTurn:
@@ -61,7 +55,6 @@ class InTurn:
 
     def __init__(self, target: Target, workers: Workers) -> None:
         self.target, self.workers = target, workers
-        self._data = jax.device_put(target.data)
         self._blanks: dict[Hashable, Any] = {}
 
     def evaluate(self, costly: Costly, *items: Any, needed: Any = True) -> Any:
@@ -71,11 +64,9 @@ class InTurn:
             return self._of_all(costly, items, which)
         if len(which) or costly.name not in self._blanks:
             which = which if len(which) else np.zeros(1, int)
-            found = self._of_all(costly, items, which)
-            self._blanks[costly.name] = rows(found, np.s_[:1])
-        else:
-            found = self._blanks[costly.name]
-        return rows(found, np.minimum(np.searchsorted(which, np.arange(count)), len(which) - 1))
+            found = self._blanks[costly.name] = self._of_all(costly, items, which)
+            return rows(found, np.minimum(np.searchsorted(which, np.arange(count)), len(which) - 1))
+        return rows(self._blanks[costly.name], np.zeros(count, int))
 
     def _of_all(self, costly: Costly, items: Any, which: np.ndarray) -> Any:
         def wide(data: Any, *items: Any) -> Any:
@@ -86,7 +77,7 @@ class InTurn:
 
         def run(piece: Any) -> Any:
             self.workers.advance(0)
-            return jax.tree.map(np.asarray, program(self._data, *rows(items, piece)))
+            return jax.tree.map(np.asarray, program(self.target.data, *rows(items, piece)))
 
         found = self.workers.share_out(run, list(pieces))
         if costly.is_wide:
@@ -94,45 +85,25 @@ class InTurn:
         return arrays.stacked(found)
 
     def loop(
-        self, step: MemberStep, roles: Mapping[str, Costly], given: Any, states: Any, keys: Any
+        self,
+        step: StepOfAll,
+        roles: Mapping[str, Costly],
+        given: Any,
+        states: Any,
+        steps: int,
+        rng: np.random.Generator,
     ) -> tuple[Any, Any]:
-        """Keys run over (member, step), and so do the records that come back."""
-        piece = self.target.jit(step, functools.partial(_up_to_a_question, step))
-        given, records = jax.device_put(given), []
-        for turn in range(keys.shape[1]):
-            answers: list[Any] = []
-            while isinstance(found := piece(given, states, keys[:, turn], answers), _Question):
-                items, needed = jax.tree.map(np.asarray, (found.items, found.needed))
-                flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), items)
-                answer = self.evaluate(roles[found.role], *flat, needed=needed.ravel())
-                by_member = functools.partial(_folded, needed.shape)
-                answers.append(jax.tree.map(by_member, answer))
-            states, record = jax.tree.map(np.asarray, found)
-            records.append(record)
-        return states, arrays.stacked(records, axis=1)
-
-
-def _folded(shape: tuple[int, ...], values: np.ndarray) -> np.ndarray:
-    return values.reshape(*shape, *values.shape[1:])
-
-
-def _up_to_a_question(step: MemberStep, given: Any, states: Any, keys: Any, answers: Any) -> Any:
-    """The step from its start, with the answers so far. What it repeats is cheap."""
-
-    def member(state: Any, key: Array, known: list[Any]) -> Any:
-        waiting = list(known)
+        """The last states, and the records by (member, step)."""
 
         def ask(role: str, *items: Any, needed: Any = True) -> Any:
-            if waiting:
-                return waiting.pop(0)
-            raise _Unanswered(_Question(items, jnp.broadcast_to(needed, len(items[0])), role))
+            return self.evaluate(roles[role], *items, needed=needed)
 
-        try:
-            return step(ask, given, state, as_key(key))
-        except _Unanswered as stop:
-            return stop.args[0]
-
-    return jax.vmap(member)(states, keys, answers)
+        dice, records = HostDice(rng, len(states[0])), []
+        with np.errstate(all="ignore"):
+            for _ in range(steps):
+                states, record = step(ask, given, states, dice)
+                records.append(record)
+        return states, arrays.stacked(records, axis=1)
 
 
 class SideBySide:
@@ -144,8 +115,8 @@ class SideBySide:
         self._width = self._filling_the_devices(width)
 
     def evaluate(self, costly: Costly, *items: Any, needed: Any = True) -> Any:
-        def each(data: Any, _: None, item: Any) -> Any:
-            return costly.function(data, *item)
+        def each(data: Any, _: None, items: Any) -> Any:
+            return jax.vmap(functools.partial(costly.function, data))(*items)
 
         count = len(jax.tree.leaves(items)[0])
         pieces = np.resize(np.arange(count), (-(-count // self._width), self._width))
@@ -153,33 +124,40 @@ class SideBySide:
         return rows(arrays.joined(found), np.s_[:count])
 
     def loop(
-        self, step: MemberStep, roles: Mapping[str, Costly], given: Any, states: Any, keys: Any
+        self,
+        step: StepOfAll,
+        roles: Mapping[str, Costly],
+        given: Any,
+        states: Any,
+        steps: int,
+        rng: np.random.Generator,
     ) -> tuple[Any, Any]:
-        def member(data: Any, given: Any, own: tuple[Any, Array]) -> Any:
+        def scanned(data: Any, given: Any, own: tuple[Any, Array]) -> Any:
             def ask(role: str, *items: Any, needed: Any = True) -> Any:
                 return jax.vmap(functools.partial(roles[role].function, data))(*items)
 
-            return jax.lax.scan(lambda state, key: step(ask, given, state, as_key(key)), *own)
+            states, records = jax.lax.scan(
+                lambda states, keys: step(ask, given, states, DeviceDice(keys)),
+                own[0],
+                own[1].swapaxes(0, 1),
+            )
+            return states, jax.tree.map(lambda x: x.swapaxes(0, 1), records)
 
-        padded = np.resize(np.arange(len(keys)), self._filling_the_devices(len(keys)))
+        count = len(states[0])
+        padded = np.resize(np.arange(count), self._filling_the_devices(count))
+        own = rows((states, key_data(rng, count, steps)), padded)
         name = step, *(costly.name for costly in roles.values())
-        found = self._sharded(name, member, given, rows((states, keys), padded))
-        return rows(found, np.s_[: len(keys)])
+        return rows(self._sharded(name, scanned, given, own), np.s_[:count])
 
     def _filling_the_devices(self, count: int) -> int:
         return -(-count // self._mesh.size) * self._mesh.size
 
-    def _sharded(self, name: Hashable, member: Callable[..., Any], given: Any, own: Any) -> Any:
+    def _sharded(self, name: Hashable, task: Callable[..., Any], given: Any, own: Any) -> Any:
         whole, split = PartitionSpec(), PartitionSpec(_MEMBERS)
 
         def program(data: Any, given: Any, own: Any) -> Any:
-            found = jax.shard_map(
-                jax.vmap(member, (None, None, 0)),
-                mesh=self._mesh,
-                in_specs=(whole, whole, split),
-                out_specs=split,
-                check_vma=False,
-            )(data, given, own)
+            layout: Any = {"in_specs": (whole, whole, split), "out_specs": split, "check_vma": False}
+            found = jax.shard_map(task, mesh=self._mesh, **layout)(data, given, own)
             return jax.lax.with_sharding_constraint(found, NamedSharding(self._mesh, whole))
 
         def placed(values: Any) -> Array:

@@ -17,14 +17,15 @@ from pmcmc.filters import particle
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.filters.particle import Noise
 from pmcmc.filters.resampling import Resampling
-from pmcmc.samplers import inside, kernel
+from pmcmc.samplers import inside, random_walk
+from pmcmc.samplers.anywhere import either
 from pmcmc.samplers.chains import Tuning
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.inside import model_at
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.metropolis import Metropolis
-from pmcmc.samplers.proposal import Proposal
+from pmcmc.samplers.proposal import PADDING, Proposal
 
 # The lowest that is good enough is used, since the Normals mix more slowly at each.
 _CORRELATIONS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
@@ -36,6 +37,7 @@ class Correlated(Metropolis):
 
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)
+        self._padding = PADDING
         assert engine.target.inside is not None
         self._target, self._kind = engine.target, engine.target.inside.kind
         self.form = self.form[0], (self.form[1], Noise(*Noise._fields))  # type: ignore[arg-type]
@@ -81,9 +83,8 @@ class Correlated(Metropolis):
             proposed.append(_blended(noise, self._fresh(key, point, data), correlation))
             return self._log_density(proposed[-1], point, data)
 
-        move = kernel.choose_move(key, proposal, current)
-        current, step = kernel.metropolis(log_density, proposal, current, move)
-        return (current, kernel.either(step.accepted, proposed[0], noise)), step
+        current, step = random_walk.step(key, log_density, proposal, current)
+        return (current, either(step.accepted, proposed[0], noise)), step
 
     def _fresh(self, key: Array, point: Array, data: Any) -> Noise:
         model, table = model_at(self._target, point, data)

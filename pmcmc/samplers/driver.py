@@ -14,7 +14,7 @@ from pmcmc.samplers.chains import BLOCK, Chains, Kernel
 from pmcmc.samplers.correlated import Correlated
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.gibbs import Gibbs, require_densities
-from pmcmc.samplers.metropolis import Hamiltonian, Metropolis
+from pmcmc.samplers.metropolis import Hamiltonian, Metropolis, RandomWalk
 from pmcmc.samplers.nuts import Nuts
 from pmcmc.samplers.settings import LEAST_ESS, Clock, Result, Settings
 from pmcmc.samplers.stopping import Standing
@@ -157,6 +157,8 @@ def _in_words(mend: arrays.Arrays) -> str:
 def kernel_for(engine: Engine, settings: Settings, warm: Warm) -> Kernel:
     if settings.sampler == "hamiltonian":
         return Hamiltonian(engine, warm.learnt)
+    if settings.sampler == "random-walk":
+        return RandomWalk(engine, warm.learnt)
     if settings.sampler == "nuts":
         return Nuts(engine)
     if settings.sampler in FRUGAL:

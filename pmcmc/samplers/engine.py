@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from pmcmc.samplers import batches, gliding
-from pmcmc.samplers.batches import Ask, Costly, MemberStep
+from pmcmc.samplers.batches import Costly, StepOfAll
 from pmcmc.samplers.target import Target, as_key, key_data
 from pmcmc.samplers.workers import Workers
 
@@ -66,11 +66,10 @@ class Engine:
         return other
 
     def loop(
-        self, step: MemberStep, given: Any, states: Any, steps: int, rng: np.random.Generator
+        self, step: StepOfAll, given: Any, states: Any, steps: int, rng: np.random.Generator
     ) -> tuple[Any, Any]:
         """Each member's last state, and its records by (member, step)."""
-        keys = key_data(rng, len(states[0]), steps)
-        return self.runner.loop(step, self.roles, given, states, keys)
+        return self.runner.loop(step, self.roles, given, states, steps, rng)
 
     def ask(self, role: str, *items: Any, needed: Any = True) -> Any:
         return self.runner.evaluate(self.roles[role], *items, needed=needed)
@@ -80,7 +79,9 @@ class Engine:
         return self.ask("true", key_data(rng, len(points)), points)
 
     def guide(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return guide_at(self.ask, self.glides, key_data(rng, len(points)), points)
+        if self.glides:
+            return gliding.slopes(self.ask, points)[0]
+        return self.ask("guide", key_data(rng, len(points)), points)
 
     def terrain(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The cheapest density that has the posterior's shape."""
@@ -108,9 +109,3 @@ class Engine:
         doublings = int(np.clip(np.ceil(2 * np.log2(noise / TOLERABLE_NOISE)), 1, 3))
         more = self.with_particles(min(self.particles * 2**doublings, MOST_PARTICLES))
         return more.with_enough_particles(points, rng)
-
-
-def guide_at(ask: Ask, glides: bool, keys: Any, points: Any, needed: Any = True) -> Any:
-    if glides:
-        return gliding.slopes(ask, points, needed)[0]
-    return ask("guide", keys, points, needed=needed)

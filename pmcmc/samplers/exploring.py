@@ -5,25 +5,18 @@ filter is run at some of those points to correct the guide. With no smooth guide
 the filter itself.
 """
 
-import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.step_size import dual_averaging_adaptation
-from blackjax.mcmc.random_walk import RWState
-from jax import Array
 from scipy.special import logsumexp, softmax
 
-from pmcmc.samplers import arrays, correction, hamiltonian, kernel
+from pmcmc.samplers import arrays, correction
 from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers import proposal as proposals
-from pmcmc.samplers.batches import Ask
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.mixture import Mixture
-from pmcmc.samplers.proposal import Proposal
+from pmcmc.samplers.walkers import Visit, Walkers, Wander
 
 # Walkers aim at the posterior to this power, since a chain sticks where its proposal is thin.
 _FLATTENING = 0.85
@@ -32,54 +25,6 @@ _WINDOW, _DRAWS_A_NUMBER = 5, 10
 _FILTERS_A_PARAMETER = 8
 # A round that moves the draws' means, in standard deviations, and their log spreads by less is calm.
 _CALM = 0.12
-_ADAPT = dual_averaging_adaptation(0.75)
-
-
-class Walker(NamedTuple):
-    """`height` is the guide's, or else the filter's estimate."""
-
-    position: Any
-    height: Any
-    adaptation: Any
-
-
-class Visit(NamedTuple):
-    position: Any
-    height: Any
-    candidate: Any
-    candidate_height: Any
-    is_jump: Any
-
-
-@dataclasses.dataclass(frozen=True)
-class Wander:
-    """One walker's step. A gliding one tunes its own step size as it goes."""
-
-    role: str
-
-    def __call__(self, ask: Ask, proposal: Proposal, walker: Walker, key: Array) -> tuple[Any, Any]:
-        def flattened(point: Array, height: Array) -> Array:
-            return _FLATTENING * (height + proposals.log_correction(proposal, point))
-
-        def log_density(key: Array, point: Array) -> Array:
-            tried.extend([point, ask(self.role, jax.random.key_data(key)[None], point[None])[0]])
-            return flattened(*tried)
-
-        state, adaptation = RWState(walker.position, flattened(*walker[:2])), walker.adaptation  # type: ignore[arg-type]
-        tried: list[Array] = []
-        if self.role == "glide":
-            move_key, test_key = jax.random.split(key)
-            own = proposal._replace(step_size=jnp.minimum(jnp.exp(adaptation.log_step_size), 1))
-            *tried, log_ratio, is_jump = hamiltonian.propose(ask, own, state, move_key, _FLATTENING)
-            candidate = RWState(tried[0], flattened(*tried))  # type: ignore[arg-type]
-            _, taken = kernel.tested(test_key, state, candidate, log_ratio, is_jump)
-            adapted = _ADAPT[1](adaptation, taken.acceptance_rate)
-            adaptation = kernel.either(is_jump, adaptation, adapted)
-        else:
-            move = kernel.choose_move(key, proposal, state)
-            _, taken = kernel.metropolis(log_density, proposal, state, move)
-        moved = kernel.either(taken.accepted, tuple(tried), walker[:2])
-        return Walker(*moved, adaptation), Visit(*moved, *tried, taken.is_jump)
 
 
 class Effort(NamedTuple):
@@ -119,25 +64,20 @@ class Site:
         self._window: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._gaps: list[tuple[np.ndarray, np.ndarray]] = []
         starts = rng.choice(starts, self._effort.walkers)
-        adaptation = jax.tree.map(
-            lambda x: np.full(len(starts), x, np.asarray(x).dtype), _ADAPT[0](0.1)
-        )
         # Many walkers may share a start, which need not be evaluated for each.
         distinct, which = np.unique(starts, axis=0, return_inverse=True)
-        self._walkers = Walker(starts, engine.terrain(distinct, rng)[which], adaptation)
+        self._walkers = Walkers.at(starts, engine.terrain(distinct, rng)[which], engine.glides)
 
     @property
     def step_size(self) -> float:
-        if not self._engine.glides:
-            return 2 / np.sqrt(self._engine.size)
-        return min(float(np.exp(np.median(self._walkers.adaptation.log_step_size_avg))), 1)
+        return self._walkers.step_size
 
     def explore(self) -> None:
         engine, effort, mixture = self._engine, self._effort, self.mixture
         role = "glide" if engine.glides else "guide" if engine.has_surrogate else "true"
-        proposal = proposals.build(mixture, self.correction, self.step_size, effort.jump_chance)
+        proposal = proposals.build(mixture, self.correction, self.step_size, effort.jump_chance, proposals.PADDING if engine.batch else 1)
         self._walkers, visits = engine.loop(
-            Wander(role), proposal, self._walkers, effort.steps, self._rng
+            Wander(role), (proposal, _FLATTENING), self._walkers, effort.steps, self._rng
         )
         later = Visit(*(np.concatenate(x[:, effort.steps // 4 :]) for x in visits))
         offsets = self.correction.at(mixture, later.position)

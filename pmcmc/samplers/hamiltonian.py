@@ -1,16 +1,14 @@
 """Particle-marginal Metropolis-Hastings with Hamiltonian proposals, for dozens of parameters."""
 
-from typing import NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
-from blackjax.mcmc.random_walk import RWState
-from jax import Array
+import numpy as np
 
 from pmcmc.samplers import kernel
 from pmcmc.samplers import proposal as proposals
+from pmcmc.samplers.anywhere import Dice, either, numpy_for, pick, taken
 from pmcmc.samplers.batches import Ask
-from pmcmc.samplers.kernel import Step
+from pmcmc.samplers.kernel import Move, Step
 from pmcmc.samplers.proposal import Proposal
 
 # A quarter turn of a standard Normal's orbit is 1.57, and gives an independent draw.
@@ -19,49 +17,33 @@ _DURATIONS, _MOST_LEAPS = (1.0, 2.4), 24
 _DIVERGENT = 1000.0
 
 
-class Candidate(NamedTuple):
-    """`height` is the guide's, and `log_ratio` is NaN if the candidate is unsound."""
-
-    point: Array
-    height: Array
-    log_ratio: Array
-    is_jump: Array
+def step(ask: Ask, proposal: Proposal, state: Any, dice: Dice) -> tuple[Any, Step]:
+    move, _ = glide_or_jump(ask, proposal, state.position, dice, proposal.step_size)
+    return kernel.filtered(ask, state, move, dice)
 
 
-def step(ask: Ask, proposal: Proposal, state: RWState, key: Array) -> tuple[RWState, Step]:
-    move_key, filter_key, test_key = jax.random.split(key, 3)
-    found = propose(ask, proposal, state, move_key)
-    estimate = kernel.estimate(ask, filter_key, found.point, ~jnp.isnan(found.log_ratio))
-    candidate = RWState(found.point, estimate)  # type: ignore[arg-type]
-    return kernel.tested(test_key, state, candidate, found.log_ratio, found.is_jump)
-
-
-def propose(
-    ask: Ask, proposal: Proposal, state: RWState, key: Array, power: float = 1.0
-) -> Candidate:
-    """A jump, or a trajectory in the coordinates of the component that the chain is in. The chance
-    of that component from either end belongs in the Hastings ratio."""
-    here, move = jnp.asarray(state.position), kernel.choose_move(key, proposal, state)
-    normals = jax.random.normal(move.key, (len(here) + 3,))
-    momentum, chances = normals[3:], jax.scipy.special.ndtr(normals[:3])
-    log_choice = proposals.log_membership(proposal, here)
-    which = proposals.pick(log_choice, chances[0])
-    duration = _DURATIONS[0] + (_DURATIONS[1] - _DURATIONS[0]) * chances[1]
-    leaps = jnp.minimum(jnp.ceil(duration / proposal.step_size), _MOST_LEAPS).astype(int)
-    item = (
-        jnp.where(move.is_jump, move.jump_to, here),
-        momentum / power**0.5,
+def glide_or_jump(
+    ask: Ask, proposal: Proposal, here: Any, dice: Dice, step_size: Any, power: Any = 1.0
+) -> tuple[Move, Any]:
+    """And the guide at the candidate. A trajectory suits the posterior to this power, and takes its
+    coordinates from a component, whose share at either end belongs in the Hastings ratio."""
+    xp, is_jump = numpy_for(here), dice.uniform() < proposal.jump_chance
+    start, momentum = proposals.place(proposal, here), dice.normal(here.shape[1]) / power**0.5
+    which = pick(start.log_shares, dice.uniform())
+    duration = _DURATIONS[0] + (_DURATIONS[1] - _DURATIONS[0]) * dice.uniform()
+    leaps = xp.minimum(xp.ceil(duration / step_size), _MOST_LEAPS).astype(int)
+    end = ask(
+        "glide",
+        either(is_jump, proposals.draw_jumps(dice, proposal), here),
+        momentum,
         proposal.roots[which],
         proposal.tilts[which],
-        proposal.step_size * (0.5 + 0.7 * chances[2]),
-        jnp.where(move.is_jump, 0, leaps),
+        step_size * (0.5 + 0.7 * dice.uniform()),
+        xp.where(is_jump, 0, leaps),
     )
-    end = jax.tree.map(lambda x: x[0], ask("glide", *(part[None] for part in item)))
-    lost = (momentum @ momentum - power * end.momentum @ end.momentum) / 2
-    log_ratio = jnp.where(
-        move.is_jump,
-        move.log_jump_density(here) - move.log_jump_density(end.point),
-        lost + proposals.log_membership(proposal, end.point)[which] - log_choice[which],
-    )
-    is_sound = jnp.isfinite(end.height) & (move.is_jump | (jnp.abs(lost) < _DIVERGENT))
-    return Candidate(end.point, end.height, jnp.where(is_sound, log_ratio, jnp.nan), move.is_jump)
+    there = proposals.place(proposal, end.point)
+    lost = power * (momentum**2 - end.momentum**2).sum(axis=1) / 2
+    glided = lost + taken(there.log_shares - start.log_shares, which)
+    log_ratio = xp.where(is_jump, start.log_jump - there.log_jump, glided)
+    is_sound = xp.isfinite(end.height) & (xp.abs(lost) < _DIVERGENT)
+    return Move(end.point, xp.where(is_sound, log_ratio, np.nan), is_jump), end.height

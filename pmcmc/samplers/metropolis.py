@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from blackjax.mcmc.random_walk import RWState
 
-from pmcmc.samplers import hamiltonian
+from pmcmc.samplers import hamiltonian, inside, random_walk
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.chains import BLOCK, Kernel, Tuning
 from pmcmc.samplers.engine import Engine
@@ -27,6 +27,7 @@ class Metropolis(Kernel):
         self._step: Any = Pmmh(_TRIES if engine.has_surrogate else 1, is_delayed)
         tuning = {"step_size": learnt.step_size, "jump_chance": np.mean(self.jump_chances)}
         self.form = tuning, RWState(0, 0)
+        self._padding = proposals.PADDING if engine.batch else 1
 
     def start(self, positions: np.ndarray, rng: np.random.Generator) -> Any:
         # A log density of minus infinity makes a chain accept its first possible candidate.
@@ -53,7 +54,31 @@ class Metropolis(Kernel):
 
     def _proposal(self, team: int, tuning: Tuning) -> proposals.Proposal:
         shape = self._learnt.for_team(team)
-        return proposals.build(*shape, tuning["step_size"], tuning["jump_chance"])
+        return proposals.build(*shape, tuning["step_size"], tuning["jump_chance"], self._padding)
+
+
+class RandomWalk(Metropolis):
+    """BlackJAX's kernel, in a compiled block. It jumps only if there are modes to cross."""
+
+    patience = 4000
+
+    def __init__(self, engine: Engine, learnt: Learnt) -> None:
+        self.jump_chances = (0.2, 0.2) if len(learnt.mode_mass) > 1 else (0.0, 0.0)
+        super().__init__(engine, learnt)
+        self._padding = proposals.PADDING
+
+    def advance(
+        self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator
+    ) -> tuple[Any, Step]:
+        target, particles = self.engine.target, self.engine.particles
+
+        def step(data: Any, proposal: Any, state: RWState, key: Any) -> tuple[RWState, Step]:
+            def log_density(key: Any, point: Any) -> Any:
+                return target.log_density(key, point, data, particles)
+
+            return random_walk.step(key, log_density, proposal, state)
+
+        return inside.block(self.engine, "walk", step, self._proposal(team, tuning), states, rng)
 
 
 class Hamiltonian(Metropolis):

@@ -7,16 +7,15 @@ a batch on an accelerator.
 import dataclasses
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from pmcmc.samplers import gliding
-from pmcmc.samplers.batches import Ask
-from pmcmc.samplers.kernel import either
+from pmcmc.samplers.anywhere import Dice, either, numpy_for, times
+from pmcmc.samplers.batches import Ask, at_several
 
 _DIFFERENCE, _SUFFICIENT_GAIN, _BACKTRACK = 1e-6, 1e-4, 0.25
+# No trial goes further than this share of the prior's spread. Bold runs all end on the broadest peak.
+_REACH = 0.3
 # A generation whose better half is this level, in log density, has reached its maximum.
 _LEVEL = 0.25
 
@@ -32,6 +31,16 @@ class Run(NamedTuple):
     stride: Any
     is_running: Any
 
+    @classmethod
+    def begun(cls, points: np.ndarray, strides: np.ndarray) -> "Run":
+        count, size = points.shape
+        shape, heights = np.tile(np.eye(size), (count, 1, 1)), np.full(count, -np.inf)
+        return cls(points, heights, shape, 0 * points, strides, np.ones(count, bool))
+
+
+def _outer(left: Any, right: Any) -> Any:
+    return left[:, :, None] * right[:, None]
+
 
 @dataclasses.dataclass(frozen=True)
 class QuasiNewton:
@@ -40,53 +49,50 @@ class QuasiNewton:
 
     glides: bool
     # The host looks at the runs after so many steps, and stops those that have gained less.
-    steps, least_gain = 25, 0.1
+    steps, least_gain = 20, 0.1
 
     def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
-        count, size = points.shape
-        shape = np.tile(np.eye(size), (count, 1, 1))
-        ones = np.ones(count)
-        return Run(points, -np.inf * ones, shape, 0 * points, ones, ones > 0)
+        return Run.begun(points, np.ones(len(points)))
 
     def covariance(self, runs: Run) -> np.ndarray:
         return runs.shape
 
-    def __call__(self, ask: Ask, spread: Array, run: Run, key: Array) -> tuple[Run, Array]:
-        direction = run.shape @ run.memory
-        # No trial goes further than the prior's spread.
-        stride = jnp.minimum(run.stride, 1 / jnp.abs(direction).max())
-        step = stride * direction
-        height, slope = self._slope(ask, spread, run.point + step, run.is_running)
-        is_better = height > run.height + _SUFFICIENT_GAIN * step @ run.memory
+    def __call__(self, ask: Ask, spread: Any, run: Run, dice: Dice) -> tuple[Run, Any]:
+        xp, direction = numpy_for(run.point), times(run.shape, run.memory)
+        stride = xp.minimum(run.stride, _REACH / xp.abs(direction).max(axis=1))
+        step = stride[:, None] * direction
+        height, slope = self._slope(ask, spread, run.point + step, run.is_running, dice)
+        is_better = height > run.height + _SUFFICIENT_GAIN * (step * run.memory).sum(axis=1)
         change = run.memory - slope
-        bend = step @ change
-        kept = jnp.eye(len(step)) - jnp.outer(step, change) / bend
-        shape = kept @ run.shape @ kept.T + jnp.outer(step, step) / bend
-        is_concave = (bend > 0) & jnp.isfinite(shape).all()
-        # The first evaluation sets the scale: a first step of a tenth of the prior's spread.
-        first = jnp.where(jnp.isfinite(run.height), 1, 0.1 / (jnp.linalg.norm(slope) + 0.1))
+        bend = (step * change).sum(axis=1)
+        kept = np.eye(len(spread)) - _outer(step / bend[:, None], change)
+        shape = kept @ run.shape @ kept.mT + _outer(step / bend[:, None], step)
+        is_concave = (bend > 0) & xp.isfinite(shape).all(axis=(1, 2))
+        # The first gradient sets the scale.
+        scale = _REACH / (xp.linalg.norm(slope, axis=1) + _REACH)
+        scale = xp.where(xp.isfinite(run.height), 1, scale)
         moved = Run(
             run.point + step,
             height,
-            jnp.where(is_concave, shape, first * run.shape),
+            either(is_concave, shape, scale[:, None, None] * run.shape),
             slope,
-            jnp.where(is_concave, jnp.minimum(stride / _BACKTRACK, 1), 2 * stride),
+            xp.where(is_concave, xp.minimum(stride / _BACKTRACK, 1), 2 * stride),
             run.is_running,
         )
         moved = either(is_better, moved, run._replace(stride=_BACKTRACK * stride))
         moved = either(run.is_running, moved, run)
         return moved, moved.height
 
-    def _slope(self, ask: Ask, spread: Array, point: Array, needed: Array) -> tuple[Array, Array]:
-        size = len(point)
+    def _slope(self, ask: Ask, spread: Any, points: Any, needed: Any, dice: Dice) -> Any:
+        xp, size = numpy_for(points), len(spread)
         if self.glides:
-            heights, slopes = gliding.slopes(ask, (spread * point)[None], needed)
-            height, slope = heights[0], spread * slopes[0]
+            height, slope = gliding.slopes(ask, spread * points, needed)
+            slope = spread * slope
         else:
-            points = spread * (point + _DIFFERENCE * jnp.eye(size + 1, size))
-            heights = ask("guide", jnp.zeros((size + 1, 2), jnp.uint32), points, needed=needed)
-            height, slope = heights[-1], (heights[:-1] - heights[-1]) / _DIFFERENCE
-        return jnp.where(jnp.isfinite(slope).all(), height, -jnp.inf), slope
+            nearby = spread * (points[:, None] + _DIFFERENCE * np.eye(size + 1, size))
+            heights = at_several(ask, "guide", dice.key(), nearby, needed)
+            height, slope = heights[:, -1], (heights[:, :-1] - heights[:, -1:]) / _DIFFERENCE
+        return xp.where(xp.isfinite(slope).all(axis=1), height, -np.inf), slope
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,19 +100,16 @@ class Evolution:
     """CMA-ES in the form that needs no factorisation (Beyer and Sendhoff 2017). It takes a noisy
     objective, and ranks minus infinity last."""
 
-    steps, least_gain = 15, 1.0
-    # In prior standard deviations. Bold runs all end on the broadest peak.
-    first_strides = 0.02, 0.3
+    steps, least_gain = 12, 1.0
 
     def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
-        strides = np.exp(rng.uniform(*np.log(self.first_strides), len(points)))
-        return QuasiNewton(False).start(points, rng)._replace(stride=strides)
+        return Run.begun(points, _REACH * 0.1 ** rng.random(len(points)))
 
     def covariance(self, runs: Run) -> np.ndarray:
         return runs.stride[:, None, None] ** 2 * runs.shape @ runs.shape.mT
 
-    def __call__(self, ask: Ask, spread: Array, run: Run, key: Array) -> tuple[Run, Array]:
-        size = len(run.point)
+    def __call__(self, ask: Ask, spread: Any, run: Run, dice: Dice) -> tuple[Run, Any]:
+        xp, size = numpy_for(run.point), len(spread)
         count = 2 * (2 + int(1.5 * np.log(size + 1)))
         weights = np.log((count + 1) / 2 / np.arange(1, count // 2 + 1))
         weights /= weights.sum()
@@ -114,27 +117,27 @@ class Evolution:
         on_path, on_first = (parents + 2) / (parents + size + 5), 2 / ((size + 1.3) ** 2 + parents)
         on_all = min(1 - on_first, 2 * (parents + 1 / parents - 2) / ((size + 2) ** 2 + parents))
 
-        normals = jax.random.normal(key, (count, size))
-        points = run.point + run.stride * normals @ run.shape.T
-        # One key for all, so that less of the noise reaches the ranking.
-        keys = jnp.tile(~jax.random.key_data(key), (count, 1))
-        heights = ask("guide", keys, spread * points, needed=run.is_running)
-        heights, best = jax.lax.top_k(heights, count // 2)
-        normals, unit = normals[best], jnp.eye(size)
-        path = (1 - on_path) * run.memory
-        path += np.sqrt(parents * on_path * (2 - on_path)) * weights @ normals
-        change = on_first * (jnp.outer(path, path) - unit)
-        change += on_all * ((normals.T * weights) @ normals - unit)
+        normals, root = dice.normal(count, size), run.stride[:, None, None] * run.shape
+        points = spread * (run.point[:, None] + normals @ root.mT)
+        # One key for a generation, so that less of the noise reaches the ranking.
+        heights = at_several(ask, "guide", dice.key(), points, run.is_running)
+        best = np.arange(len(points))[:, None], xp.argsort(-heights, axis=1)[:, : count // 2]
+        heights, normals = heights[best], normals[best]
+        shift = (weights[:, None] * normals).sum(axis=1)
+        path = (1 - on_path) * run.memory + np.sqrt(parents * on_path * (2 - on_path)) * shift
+        change = on_first * _outer(path, path) + on_all * (normals.mT * weights) @ normals
+        change -= (on_first + on_all) * np.eye(size)
+        length = (path**2).mean(axis=1)
+        is_level = xp.maximum(heights[:, 0], run.height) - heights[:, -1] < _LEVEL
         moved = Run(
-            weights @ points[best],
-            heights[0],
+            run.point + times(root, shift),
+            heights[:, 0],
             run.shape + run.shape @ change / 2,
             path,
-            run.stride * jnp.exp(on_path / 2 * jnp.minimum(path @ path / size - 1, 2)),
+            run.stride * xp.exp(on_path / 2 * xp.minimum(length - 1, 2)),
             # Level ground far from a maximum lengthens the path, and is no reason to stop.
-            ~((heights[0] - heights[-1] < _LEVEL) & (path @ path < size))
-            | ~(jnp.abs(heights[0] - run.height) < _LEVEL),
+            ~(is_level & (length < 1) & xp.isfinite(run.height)),
         )
-        moved = either(jnp.isfinite(heights[0]), moved, run._replace(stride=run.stride / 2))
+        moved = either(xp.isfinite(moved.height), moved, run._replace(stride=run.stride / 2))
         moved = either(run.is_running, moved, run)
         return moved, moved.height

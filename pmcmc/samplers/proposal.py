@@ -2,25 +2,25 @@
 
 The surrogate is the guide plus that correction, which is linear within each component. A walk is a
 Normal step shaped like the component that the chain is in, and a jump is drawn from the mixture.
+Points may have any leading axes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from pmcmc.samplers.anywhere import Dice, log_sum, numpy_for, pick, times
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.mixture import DEGREES, WIDE_FACTOR, WIDE_SHARE, Mixture
 from pmcmc.samplers.target import HostOrDevice
 
-# Components are padded to a multiple of this, so that learning a new mixture compiles nothing.
+# For a compiled loop, components are padded to a multiple of this, so that a new mixture fits.
 PADDING = 16
 
 
 class Proposal(NamedTuple):
     log_peaks: HostOrDevice
+    log_volumes: HostOrDevice
     means: HostOrDevice
     roots: HostOrDevice
     whiteners: HostOrDevice
@@ -44,66 +44,64 @@ def build(
     log_peaks = np.where(places < count, mixture.log_peaks()[padded], -np.inf)
     levels, tilts = (part[padded] for part in correction or Correction.none(mixture))
     scalars = np.float64(step_size), np.float64(jump_chance)
-    return Proposal(
-        log_peaks, mixture.means[padded], roots, np.linalg.inv(roots), levels, tilts, *scalars
+    log_volumes, whiteners = np.linalg.slogdet(roots)[1], np.linalg.inv(roots)
+    means = mixture.means[padded]
+    return Proposal(log_peaks, log_volumes, means, roots, whiteners, levels, tilts, *scalars)
+
+
+class Place(NamedTuple):
+    """At some points: each component's log share in them, the density of a jump there, and the
+    guide's correction."""
+
+    log_shares: Any
+    log_jump: Any
+    correction: Any
+
+
+def place(proposal: Proposal, points: Any) -> Place:
+    xp, size = numpy_for(points, proposal.means), proposal.means.shape[1]
+    offsets = points[..., None, :] - proposal.means
+    distances = _distances(proposal, offsets)
+    core, wide = (
+        proposal.log_peaks
+        - size / 2 * np.log(width)
+        - (DEGREES + size) / 2 * xp.log1p(distances / (width * DEGREES))
+        for width in (1.0, WIDE_FACTOR)
+    )
+    log_core = log_sum(core)
+    log_shares = core - log_core[..., None]
+    each = proposal.levels + (proposal.tilts * offsets).sum(axis=-1)
+    return Place(
+        log_shares,
+        xp.logaddexp(log_core + np.log(1 - WIDE_SHARE), log_sum(wide) + np.log(WIDE_SHARE)),
+        (xp.exp(log_shares) * each).sum(axis=-1),
     )
 
 
-def log_correction(proposal: Proposal, point: Array) -> Array:
-    each = proposal.levels + jnp.sum(proposal.tilts * (point - proposal.means), axis=1)
-    return jnp.exp(log_membership(proposal, point)) @ each
+def draw_jumps(dice: Dice, proposal: Proposal, *shape: int) -> Any:
+    """From the distribution that `Place.log_jump` describes."""
+    size, chances = proposal.means.shape[1], dice.uniform(*shape, 2)
+    xp, normals = numpy_for(chances), dice.normal(*shape, size + int(DEGREES))
+    which = pick(proposal.log_peaks + proposal.log_volumes, chances[..., 0])
+    width = xp.where(chances[..., 1] < WIDE_SHARE, WIDE_FACTOR, 1)
+    spread = xp.sqrt(width / (normals[..., size:] ** 2).mean(axis=-1))
+    steps = times(proposal.roots[which], normals[..., :size])
+    return proposal.means[which] + spread[..., None] * steps
 
 
-def log_membership(proposal: Proposal, point: Array) -> Array:
-    return jax.nn.log_softmax(_log_parts(proposal, point))
+def draw_walks(dice: Dice, proposal: Proposal, points: Any, log_shares: Any) -> Any:
+    root = proposal.roots[pick(log_shares, dice.uniform())]
+    return points + proposal.step_size * times(root, dice.normal(proposal.means.shape[1]))
 
 
-def pick(log_chances: Array, uniform: Array) -> Array:
-    # Summed by a product, which compiles far faster than a running total does.
-    totals = jnp.tri(len(log_chances)) @ jax.nn.softmax(log_chances)
-    return jnp.argmax(totals >= uniform * totals[-1])
+def log_walk_density(proposal: Proposal, log_shares: Any, steps: Any) -> Any:
+    """From where the components have these shares, up to a constant."""
+    distances = _distances(proposal, steps[..., None, :] / proposal.step_size)
+    return log_sum(log_shares - proposal.log_volumes - distances / 2)
 
 
-def draw_jumps(key: Array, proposal: Proposal, count: int) -> Array:
-    """From the distribution that `log_jump_density` describes."""
-    normals = jax.random.normal(key, (count, 2 + int(DEGREES) + proposal.means.shape[1]))
-    chances, squared, steps = jnp.split(normals, [2, 2 + int(DEGREES)], axis=1)
-    chances = jax.scipy.special.ndtr(chances)
-    which = jax.vmap(pick, (None, 0))(proposal.log_peaks + _log_volumes(proposal), chances[:, 0])
-    variance = jnp.where(chances[:, 1] < WIDE_SHARE, WIDE_FACTOR, 1) / jnp.mean(squared**2, axis=1)
-    steps = jnp.einsum("nij,nj->ni", proposal.roots[which], steps)
-    return proposal.means[which] + jnp.sqrt(variance)[:, None] * steps
-
-
-def log_jump_density(proposal: Proposal, point: Array) -> Array:
-    core = _log_parts(proposal, point) + np.log(1 - WIDE_SHARE)
-    wide = _log_parts(proposal, point, WIDE_FACTOR) + np.log(WIDE_SHARE)
-    return jax.nn.logsumexp(jnp.concatenate([core, wide]))
-
-
-def walk(key: Array, proposal: Proposal, position: Array) -> Array:
-    normal = jax.random.normal(key, (len(position) + 1,))
-    component = pick(_log_parts(proposal, position), jax.scipy.special.ndtr(normal[0]))
-    return position + proposal.step_size * proposal.roots[component] @ normal[1:]
-
-
-def log_walk_density(proposal: Proposal, origin: Array, destination: Array) -> Array:
-    """Up to a constant that cancels in the Hastings ratio."""
-    distances = _distances(proposal, (destination - origin) / proposal.step_size)
-    log_choice = log_membership(proposal, origin)
-    return jax.nn.logsumexp(log_choice - _log_volumes(proposal) - distances / 2)
-
-
-def _log_volumes(proposal: Proposal) -> Array:
-    return jnp.log(jnp.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
-
-
-def _distances(proposal: Proposal, offsets: Array) -> Array:
-    offsets = jnp.broadcast_to(offsets, proposal.means.shape)
-    return jnp.sum(jnp.einsum("kij,kj->ki", proposal.whiteners, offsets) ** 2, axis=-1)
-
-
-def _log_parts(proposal: Proposal, point: Array, width: float = 1.0) -> Array:
-    size, distances = len(point), _distances(proposal, point - proposal.means) / width
-    log_peaks = proposal.log_peaks - size / 2 * np.log(width)
-    return log_peaks - (DEGREES + size) / 2 * jnp.log1p(distances / DEGREES)
+def _distances(proposal: Proposal, offsets: Any) -> Any:
+    """Of offsets by (..., component or 1, coordinate), as one matrix product for each component."""
+    by_component = offsets.reshape(-1, *offsets.shape[-2:]).swapaxes(0, 1)
+    squares = ((by_component @ proposal.whiteners.mT) ** 2).sum(axis=-1)
+    return squares.T.reshape(*offsets.shape[:-2], -1)

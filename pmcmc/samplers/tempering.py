@@ -19,10 +19,10 @@ from scipy.optimize import brentq
 
 from pmcmc._support.errors import ConvergenceWarning, InputError, warn
 from pmcmc.filters.estimate import finite_or_impossible
-from pmcmc.samplers import arrays, mixture, warm_up
+from pmcmc.samplers import arrays, mixture, random_walk, warm_up
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.engine import Engine
-from pmcmc.samplers.kernel import Step, choose_move, either, metropolis
+from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.proposal import Proposal
 from pmcmc.samplers.settings import Clock, Result, Settings
 from pmcmc.samplers.store import Nowhere, Store, kept
@@ -238,9 +238,9 @@ class _Sampler:
             return tempered_density(point, estimates[-1])
 
         state = RWState(one.point, tempered_density(one.point, one.log_likelihood))
-        move = choose_move(key, proposal, state)._replace(is_jump=is_jump)
-        state, taken = metropolis(log_density, proposal, state, move)
-        log_likelihood = either(taken.accepted, estimates[0], one.log_likelihood)
+        decided = proposal._replace(jump_chance=is_jump)
+        state, taken = random_walk.step(key, log_density, decided, state)
+        log_likelihood = jnp.where(taken.accepted, estimates[0], one.log_likelihood)
         # With many parameters a walk is short, and nearly as good as staying put.
         reach = jnp.where(is_jump, 1, jnp.minimum(proposal.step_size**2 / 2, 1))
         rate = taken.acceptance_rate
