@@ -25,6 +25,8 @@ from pmcmc.state_space.nonlinear import NearlyLinearModel
 
 # Each error gains this share of the others' variance, so that an exact series can be weighed.
 _BLUR = 1e-8
+# A variance is kept above zero by a smooth maximum, rounded over this share of its own uncertainty.
+_SOFTNESS = 0.05
 
 
 def assumed_density_filter(
@@ -67,7 +69,7 @@ def _run(
         # The belief may reach below zero, where a variance cannot.
         spread = [scalars.dot(map(scalars.times, r, r), belief.variances) for r in belief.root]
         if law.shape is not None:
-            regime = (regime + jnp.sqrt(regime**2 + jnp.stack(spread[states:]) / 4)) / 2
+            regime = (regime + jnp.sqrt(regime**2 + _SOFTNESS * jnp.stack(spread[states:]))) / 2
         regime = computed_once(regime).reshape(shape)
         move = model.transition(regime, regime)
         drift = law.mean - jnp.sum(matrix * jnp.stack(belief.mean[states:]), axis=1)

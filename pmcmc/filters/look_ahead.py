@@ -23,6 +23,9 @@ _ROUNDS = 5
 _DAMPING = 0.3
 # Relative to the true shock's variance. The floor keeps a twist from ruling a jump out.
 _SHOCK_VARIANCE_RANGE = (0.05, 100.0)
+# As if a shock's square were at most this many times its variance. Where the stand-in has put a
+# variance far too low, the whole pull would steer every particle far beyond the truth.
+_MOST_PULL = 4.0
 # The stand-in's errors gain this share of the variance that a period's shocks add. Its precisions
 # would otherwise be too far apart to subtract, or infinite. The particles' weights are unaffected.
 _BLUR = 1e-8
@@ -142,7 +145,8 @@ def _improved(
     score = jnp.sum(sensitivity * (mean**2 + variance - 1)[:, :states, None], axis=1)
     bend = 2 * jnp.sum((sensitivity * (1 - variance)[:, :states, None]) ** 2, axis=1)
     score, bend = (jnp.roll(part, -1, axis=0).at[-1].set(0) for part in (score, bend))
-    pull = score - bend * (regime - stand_in.regime)
+    limit = _MOST_PULL * jnp.roll(jnp.abs(sensitivity).sum(axis=1), -1, axis=0)
+    pull = jnp.clip(score - bend * (regime - stand_in.regime), -limit, limit)
     state = smoothed.state_mean[:, :states]
     return StandIn(state, regime, shock_mean, shock_variance, pull, bend)
 

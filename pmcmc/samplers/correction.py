@@ -1,61 +1,73 @@
-"""The true log density less the guide's, as a plane for each component of a mixture.
+"""The true log density less the guide's, as a polynomial around each peak.
 
 The guide already has the posterior's narrow, curved shape, so what is left changes slowly, and a
 few filter runs for each parameter can learn it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmcmc.samplers.mixture import Mixture, effective_count
+from pmcmc.samplers import bending
+from pmcmc.samplers.mixture import Mixture
 
-# A component's plane also heeds its neighbours' points, by this root of its share in them.
-_BORROWING = 0.3
-# A slope of one log point for each standard deviation costs as much as this many such errors.
-_SHRINKAGE = 1.0
-_REWEIGHINGS = 3
+# Ridge penalties on the curved terms, of which the best by leave-one-out error is taken.
+_PENALTIES = (1e6, 100.0, 10.0, 1.0)
+_REWEIGHINGS = 2
+# An error this many times the usual one has half the usual say.
+_OUTLYING = 6.0
 
 
 class Correction(NamedTuple):
-    levels: np.ndarray
-    tilts: np.ndarray
+    """A row for each component of a mixture, which are blended by their shares in a point. `tilts`
+    are slopes, and `curves` weigh the terms of the point standardised by `centres` and `spreads`."""
+
+    levels: Any
+    tilts: Any
+    centres: Any
+    spreads: Any
+    curves: Any
 
     @classmethod
-    def none(cls, mixture: Mixture, level: float = 0.0) -> "Correction":
-        return cls(np.full(len(mixture.means), level), np.zeros_like(mixture.means))
+    def flat(cls, mixture: Mixture, level: float = 0.0) -> "Correction":
+        count, size = mixture.means.shape
+        zeros, curves = np.zeros((count, size)), np.zeros((count, len(bending.pairs(size)[0])))
+        return cls(np.full(count, level), zeros, zeros, zeros + 1, curves)
 
-    def at(self, mixture: Mixture, points: np.ndarray) -> np.ndarray:
-        each = self.levels + points @ self.tilts.T - np.sum(self.tilts * mixture.means, axis=1)
-        return np.sum(mixture.responsibilities(points) * each, axis=1)
+    def each(self, points: Any) -> Any:
+        offsets = points[..., None, :] - self.centres
+        curved = (self.curves * bending.terms(offsets / self.spreads)).sum(axis=-1)
+        return self.levels + (self.tilts * offsets).sum(axis=-1) + curved
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Of one peak's, whose rows are all alike."""
+        return Correction(*(part[:1] for part in self)).each(points)[:, 0]
 
 
-def fit(mixture: Mixture, points: np.ndarray, gaps: np.ndarray) -> Correction:
-    """Robustly: one point beyond a cliff of the true density must not tilt a plane."""
+def fit(mixture: Mixture, points: np.ndarray, gaps: np.ndarray, can_curve: bool) -> Correction:
+    """Robustly: one point beyond a cliff of the true density must not tilt it."""
     points, gaps = points[np.isfinite(gaps)], gaps[np.isfinite(gaps)]
     if not len(gaps):
-        return Correction.none(mixture, -np.inf)
-    size, distances = points.shape[1], mixture.distances(points)
-    nearness = _BORROWING * (mixture.log_parts(distances) - mixture.log_peaks())
-    planes = []
-    for mean, scale, log_near in zip(mixture.means, mixture.scales, nearness.T, strict=True):
-        spread = np.sqrt(np.diag(scale))
-        design = np.column_stack([np.ones(len(points)), (points - mean) / spread])
-        near = np.exp(log_near - log_near.max())
-        # A plane needs several points for each slope, from however far away.
-        while effective_count(near) < min(6 * size, 0.8 * len(near)):
-            near = np.exp((log_near := 0.7 * log_near) - log_near.max())
-        level, *slopes = _plane(design, gaps, near * effective_count(near) / near.sum())
-        planes.append((level, slopes / spread))
-    return Correction(*map(np.array, zip(*planes, strict=True)))
+        return Correction.flat(mixture, -np.inf)
+    centre, size = points.mean(axis=0), points.shape[1]
+    spread = np.sqrt(points.var(axis=0) + np.diagonal(mixture.scales, 0, 1, 2).min(axis=0) / 100)
+    standard = (points - centre) / spread
+    terms = bending.terms(standard)
+    design = np.hstack([np.ones((len(points), 1)), standard, terms[:, : None if can_curve else 0]])
 
+    def solved(weights: np.ndarray, on_terms: float) -> tuple[float, np.ndarray]:
+        penalty = np.r_[1e-9, np.ones(size), np.full(design.shape[1] - size - 1, on_terms)]
+        weighed = design.T * weights
+        smoother = np.linalg.solve(weighed @ design + np.diag(penalty), weighed)
+        found, leverage = smoother @ gaps, np.sum(design * smoother.T, axis=1)
+        return weights @ ((gaps - design @ found) / (1 + 1e-9 - leverage)) ** 2, found
 
-def _plane(design: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    penalty = _SHRINKAGE * np.diag(np.arange(design.shape[1]) > 0)
-    errors = values - np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    errors = gaps - np.median(gaps)
     for _ in range(_REWEIGHINGS):
-        usual = np.quantile(np.abs(errors), 0.5, weights=weights, method="inverted_cdf")
-        weighed = design.T * (weights / (1 + (errors / (4 * usual + 1e-9)) ** 2))
-        plane = np.linalg.solve(weighed @ design + penalty, weighed @ values)
-        errors = values - design @ plane
-    return plane
+        weights = 1 / (1 + (errors / (_OUTLYING * np.median(np.abs(errors)) + 1e-9)) ** 2)
+        fits = [solved(weights, x) for x in _PENALTIES[: None if can_curve else 1]]
+        found = min(fits, key=lambda each: each[0])[1]
+        errors = gaps - design @ found
+    curves = found[size + 1 :] if can_curve else 0 * terms[0]
+    row = found[0], found[1 : size + 1] / spread, centre, spread, curves
+    return Correction(*(np.repeat([part], len(mixture.weights), axis=0) for part in row))

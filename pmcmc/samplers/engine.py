@@ -40,6 +40,11 @@ class Engine:
         return self.target.is_guide_smooth or self.is_own_guide
 
     @property
+    def is_wide(self) -> bool:
+        """Whether the surrogate's values come by the dozen, and so are cheap."""
+        return self.has_surrogate and not self.glides
+
+    @property
     def is_own_guide(self) -> bool:
         return not (self._has_guide or self.particles)
 

@@ -8,39 +8,45 @@ the filter itself.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from pmcmc.samplers import arrays, correction
 from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.kernel import stretch
 from pmcmc.samplers.mixture import Mixture
-from pmcmc.samplers.walkers import Visit, Walkers, Wander
+from pmcmc.samplers.walkers import FLATTENING, Bonus, Visit, Walkers, Wander
 
-# Walkers aim at the posterior to this power, since a chain sticks where its proposal is thin.
-_FLATTENING = 0.85
-# A mixture is fitted to so many of the latest rounds, with so many draws for each number in it.
-_WINDOW, _DRAWS_A_NUMBER = 5, 10
-_FILTERS_A_PARAMETER = 8
+_KEPT_DRAWS = 512
+# A component needs a distinct draw for each number in it, and so many more.
+_SPARE_DRAWS = 40
 # A round that moves the draws' means, in standard deviations, and their log spreads by less is calm.
-_CALM = 0.12
+_CALM = 0.15
+# Draws where the mixture is too thin count for more, by the root of up to this log shortfall. That
+# lets it spread along a ridge, and covers the tails in which a chain would stick.
+_MOST_THINNESS = 4.0
+# Components during the rounds, when each costs time, and in the final fit.
+_MOST_AT_FIRST, _MOST_AT_LAST = 6, 12
+_NO_BONUS = Bonus(np.float64(0), np.float64(np.inf))
 
 
 class Effort(NamedTuple):
-    """Of one round: few long steps along a gradient, many on a cheap guide, and fewer filters."""
+    """Of one round: few long steps along a gradient, many on a cheap guide, and fewer filters.
+    A mixture is also fitted to the draws of up to `memory` earlier rounds."""
 
     walkers: int
     steps: int
-    jump_chance: float
+    filters: int
+    jump_chance: float = 0.5
+    memory: int = 3
 
     @classmethod
     def of(cls, engine: Engine) -> "Effort":
-        if engine.glides:
-            effort = cls(8, 16, 0.2)
-        else:
-            effort = cls(96, 4 + 2 * engine.size, 0.5) if engine.has_surrogate else None  # type: ignore[assignment]
-            effort = effort or cls(24, 4 + engine.size + engine.size**2 // 4, 0.5)
+        effort = cls(24, 2 + engine.size + engine.size**2 // 4, 0)
+        if engine.has_surrogate:
+            effort = cls(8, 24, 2 * engine.size, 0.1, 20) if engine.glides else cls(96, 4 + 4 * engine.size, 10 * engine.size)
         return effort._replace(walkers=max(effort.walkers, engine.batch))
 
 
@@ -57,95 +63,134 @@ class Site:
     ) -> None:
         self._engine, self._rng, self._anchors = engine, rng, anchors
         self._effort, self.mixture = Effort.of(engine), mixture
-        self.correction, self.draws = Correction.none(mixture), starts
+        self.draws, self.step_size = starts, 2 / np.sqrt(engine.size)
         self.log_masses: list[float] = []
         self.calm_rounds = self.filters = 0
-        # By round: draws, the guide there, and the correction that they were drawn under.
-        self._window: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        # By round: draws, their heights, and what the walkers added to those.
+        self._window: list[tuple[np.ndarray, ...]] = []
         self._gaps: list[tuple[np.ndarray, np.ndarray]] = []
+        self._moments = starts.mean(axis=0), starts.var(axis=0) + np.diag(mixture.scales[0]) / 100
+        self._bonus = _NO_BONUS
+        self.correction = Correction.flat(mixture)
+        if anchors is not None and engine.has_surrogate:
+            self._measure_gaps(anchors[:_KEPT_DRAWS], engine.guide(anchors[:_KEPT_DRAWS], rng), 5)
         starts = rng.choice(starts, self._effort.walkers)
         # Many walkers may share a start, which need not be evaluated for each.
         distinct, which = np.unique(starts, axis=0, return_inverse=True)
         self._walkers = Walkers.at(starts, engine.terrain(distinct, rng)[which], engine.glides)
 
-    @property
-    def step_size(self) -> float:
-        return self._walkers.step_size
-
     def explore(self) -> None:
-        engine, effort, mixture = self._engine, self._effort, self.mixture
+        engine, effort = self._engine, self._effort
         role = "glide" if engine.glides else "guide" if engine.has_surrogate else "true"
-        proposal = proposals.build(mixture, self.correction, self.step_size, effort.jump_chance, proposals.PADDING if engine.batch else 1)
+        shape = self._even, self.correction if engine.has_surrogate else None, self.step_size, effort.jump_chance
+        proposal = proposals.build(*shape, proposals.PADDING if engine.batch else 1)
         self._walkers, visits = engine.loop(
-            Wander(role), (proposal, _FLATTENING), self._walkers, effort.steps, self._rng
+            Wander(role), (proposal, self._bonus), self._walkers, effort.steps, self._rng
         )
+        self._retune(visits)
         later = Visit(*(np.concatenate(x[:, effort.steps // 4 :]) for x in visits))
-        offsets = self.correction.at(mixture, later.position)
-        self._window = [*self._window[1 - _WINDOW :], (later.position, later.height, offsets)]
-        log_mass = self._log_mass(later, offsets)
-        if engine.has_surrogate and not engine.is_own_guide:
-            self._measure_gaps(later)
-            self._correct()
-            shifts = self.correction.at(mixture, later.position) - offsets
-            log_mass += logsumexp(shifts) - np.log(len(shifts))
-        else:
-            self.filters += visits.height.size * (role == "true")
-        self.log_masses.append(float(np.nan_to_num(log_mass, nan=-np.inf, neginf=-np.inf)))
+        drawn_under = self._lifted(later.position)
+        log_volume = self._log_volume(later)
+        self._measure_gaps(later.position, later.height)
+        # From the walkers' target to the surrogate as it now stands.
+        alive = np.isfinite(later.height)
+        points, heights, drawn_under = later.position[alive], later.height[alive], drawn_under[alive]
+        log_weights = heights + self._corrected(points) - FLATTENING * (heights + drawn_under)
+        log_mass = log_volume + logsumexp(log_weights) - np.log(len(alive)) if alive.any() else -np.inf
+        self.filters += effort.walkers * effort.steps * (role == "true")
+        self.log_masses.append(log_mass if np.isfinite(log_mass) else -np.inf)
+        # The first rounds are still on their way, and are left out.
+        kept = min(len(self.log_masses) // 2, effort.memory)
+        self._window = [*self._window[len(self._window) - kept :], (points, heights, drawn_under)]
+        self.moves = 9
         if np.isfinite(log_mass):
-            self._refit()
+            self.calm_rounds = self.calm_rounds + 1 if self._refit(_MOST_AT_FIRST) else 0
 
-    def _log_mass(self, visits: Visit, offsets: np.ndarray) -> float:
-        """Of the surrogate, by a geometric bridge (Meng and Wong 1996) between jumps and draws."""
-        wide, tried = self.mixture.widened(), visits.candidate[visits.is_jump]
-        heights = visits.height + offsets
-        if not len(tried):
-            return float(np.mean(heights - wide.log_density(visits.position)))
-        offered = visits.candidate_height[visits.is_jump] + self.correction.at(self.mixture, tried)
-        there = (_FLATTENING * offered - wide.log_density(tried)) / 2
-        is_alive = np.isfinite(heights)
-        if not is_alive.any():
+    def finish(self) -> None:
+        if np.isfinite(self.log_masses[-1]):
+            self._refit(_MOST_AT_LAST, is_last=True)
+
+    @property
+    def _even(self) -> Mixture:
+        """Light components get more than their share of jumps, since they are the least known."""
+        weights = self.mixture.weights**0.5
+        return self.mixture._replace(weights=weights / weights.sum())
+
+    def _corrected(self, points: np.ndarray) -> np.ndarray:
+        return self.correction.at(points)
+
+    def _lifted(self, points: np.ndarray) -> np.ndarray:
+        """What walkers add to the guide."""
+        corrections = self._corrected(points)
+        return corrections + self._bonus.at(corrections)
+
+    def _retune(self, visits: Visit) -> None:
+        moved = visits.position[..., 0] == visits.candidate[..., 0]
+        self.acc = moved[visits.is_jump].mean().round(2), moved[~visits.is_jump].mean().round(2)
+        if self._engine.glides:
+            self.step_size = self._walkers.leap
+        elif self._engine.has_surrogate:  # A noisy density refuses even the shortest steps.
+            self.step_size *= stretch(moved[~visits.is_jump])
+
+    def _log_volume(self, visits: Visit) -> float:
+        """Of the walkers' target, by a geometric bridge (Meng and Wong 1996) between jumps and draws."""
+        alive = arrays.rows(visits, np.isfinite(visits.height))
+        if not len(alive.height):
             return -np.inf
-        heights = heights[is_alive]
-        back = (wide.log_density(visits.position[is_alive]) - _FLATTENING * heights) / 2
-        sharpened = logsumexp((1 - _FLATTENING) * heights) - logsumexp(back)
-        return float(logsumexp(there) - np.log(len(there)) + sharpened)
+        wide, tried = self._even, arrays.rows(visits, visits.is_jump)
+        heights = FLATTENING * (alive.height + self._lifted(alive.position))
+        log_drawn = wide.log_jump_density(alive.position)
+        if not np.isfinite(tried.candidate_height).any():
+            return float(np.mean(heights - log_drawn))
+        offered = FLATTENING * (tried.candidate_height + self._lifted(tried.candidate))
+        there = logsumexp((offered - wide.log_jump_density(tried.candidate)) / 2, b=1 / len(offered))
+        back = logsumexp((log_drawn - heights) / 2, b=1 / len(heights))
+        return float(there - back)
 
-    def _measure_gaps(self, visits: Visit) -> None:
+    def _measure_gaps(self, points: np.ndarray, heights: np.ndarray, rounds: int = 1) -> None:
         """Sparse ground gets more than its share, since the guide is most in doubt there."""
-        points, first = np.unique(visits.position, axis=0, return_index=True)
+        engine = self._engine
+        if engine.is_own_guide or not engine.has_surrogate:
+            return
+        points, first = np.unique(points, axis=0, return_index=True)
         sparseness = self.mixture.responsibilities(points) @ self.mixture.weights**-0.5
-        count = min(max(_FILTERS_A_PARAMETER * self._engine.size, self._engine.batch), len(points))
+        count = min(max(rounds * self._effort.filters, engine.batch), len(points))
         which = self._rng.choice(len(points), count, False, sparseness / sparseness.sum())
         true = self._engine.evaluate(points[which], self._rng)
         with np.errstate(invalid="ignore"):
-            self._gaps.append((points[which], true - visits.height[first[which]]))
+            self._gaps.append((points[which], true - heights[first[which]]))
         self.filters += count
+        self.correction = correction.fit(self.mixture, *arrays.joined(self._gaps), engine.is_wide)
 
-    def _correct(self) -> None:
-        if self._gaps:
-            self.correction = correction.fit(self.mixture, *arrays.joined(self._gaps))
-        else:
-            self.correction = Correction.none(self.mixture)
-
-    def _refit(self) -> None:
-        # The first rounds are still on their way to the posterior.
-        rounds = self._window[-(1 + len(self.log_masses) // 2) :]
-        points, _, offsets = arrays.joined(rounds)
-        shifts = _FLATTENING * (self.correction.at(self.mixture, points) - offsets)
-        while mixtures.effective_count(weights := softmax(shifts)) < len(shifts) / 3:
-            shifts *= 0.7
+    def _refit(self, most: int, is_last: bool = False) -> bool:
+        """Whether little changed."""
+        size, before = self._engine.size, self._moments
+        points, heights, offsets = arrays.joined(self._window)
+        corrections = self._corrected(points)
+        plain = mixtures.tempered(FLATTENING * (corrections - offsets))
+        middle = plain @ corrections
+        spread = np.sqrt(plain @ (corrections - middle) ** 2)
+        is_spreading = spread > max(self._bonus.spread, 1) * (1 + _CALM / 2)
+        has_bonus = spread > 1 and self._engine.is_wide and not is_last
+        self._bonus = Bonus(middle, spread) if has_bonus else _NO_BONUS
+        lifted = self._lifted(points)
+        thinness = FLATTENING * (heights + lifted) - self.mixture.log_jump_density(points)
+        thinness = np.clip(thinness - np.median(thinness), 0, _MOST_THINNESS)
+        thinness *= not self._engine.glides  # Trajectories need no tails, and their draws are few.
+        weights = mixtures.tempered(FLATTENING * (lifted - offsets) + thinness / 2)
+        self.draws = self._rng.choice(points, _KEPT_DRAWS, p=plain)
         if self._anchors is not None:
             points = np.concatenate([points, self._anchors])
             weights = np.append(weights, np.full(len(self._anchors), 1 / len(self._anchors)))
         points, which = np.unique(points, axis=0, return_inverse=True)
         weights = np.bincount(which, weights) / weights.sum()
-        numbers = (self._engine.size + 1) * (self._engine.size + 2) / 2
-        affordable = mixtures.effective_count(weights) / (_DRAWS_A_NUMBER * numbers) ** 0.8
-        most = int(np.clip(affordable, 1, min(proposals.PADDING, 1 + self._engine.size)))
-        before = self.mixture.moments()
-        self.mixture = mixtures.follow(self.mixture, points, weights, most, self._rng)
-        self._correct()
-        (mean, variance), self.draws = self.mixture.moments(), self._rng.choice(points, 512, p=weights)
+        affordable = mixtures.effective_count(np.bincount(which)) / (size * (size + 3) / 2 + _SPARE_DRAWS)
+        most = int(np.clip(affordable, 1, min(most, 1 + size)))
+        for _ in range(1 + 2 * (is_last and most > 1)):
+            self.mixture = mixtures.follow(self.mixture, points, weights, most, self._rng)
+        self.correction = arrays.rows(self.correction, np.zeros(len(self.mixture.weights), int))
+        mean = weights @ points
+        self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300
         moves = (mean - before[0]) ** 2 / variance + np.log(variance / before[1]) ** 2 / 2
-        self.calm_rounds = self.calm_rounds + 1 if np.sqrt(moves.mean()) < _CALM else 0
         self.moves = np.sqrt(moves.mean())
+        return bool(np.sqrt(moves.mean()) < _CALM and not is_spreading)

@@ -23,11 +23,12 @@ def step(ask: Ask, proposal: Proposal, state: Any, dice: Dice) -> tuple[Any, Ste
 
 
 def glide_or_jump(
-    ask: Ask, proposal: Proposal, here: Any, dice: Dice, step_size: Any, power: Any = 1.0
+    ask: Ask, proposal: Proposal, here: Any, dice: Dice, step_size: Any, power: float = 1.0
 ) -> tuple[Move, Any]:
     """And the guide at the candidate. A trajectory suits the posterior to this power, and takes its
     coordinates from a component, whose share at either end belongs in the Hastings ratio."""
     xp, is_jump = numpy_for(here), dice.uniform() < proposal.jump_chance
+    assert proposal.correction
     start, momentum = proposals.place(proposal, here), dice.normal(here.shape[1]) / power**0.5
     which = pick(start.log_shares, dice.uniform())
     duration = _DURATIONS[0] + (_DURATIONS[1] - _DURATIONS[0]) * dice.uniform()
@@ -37,7 +38,7 @@ def glide_or_jump(
         either(is_jump, proposals.draw_jumps(dice, proposal), here),
         momentum,
         proposal.roots[which],
-        proposal.tilts[which],
+        proposal.correction.tilts[which],
         step_size * (0.5 + 0.7 * dice.uniform()),
         xp.where(is_jump, 0, leaps),
     )

@@ -18,6 +18,7 @@ from pmcmc.samplers.target import HostOrDevice
 
 # The surrogate is not fully trusted: its verdict is softened, and every try keeps some chance.
 _TRUST, _LEAST_APPEAL = 0.85, 0.1
+_WALK_ACCEPTANCE = 0.2
 
 
 class Move(NamedTuple):
@@ -75,12 +76,11 @@ def walk_or_jump(ask: Ask, proposal: Proposal, here: Any, dice: Dice, tries: int
     ratio = offered[:, -1] - taken(offered, picked) + log_odds
     jump = Move(taken(points, picked), ratio, is_jump, log_odds)
 
-    shares = places.log_shares[:, -1]
-    walked = proposals.draw_walks(dice, proposal, here, shares)
-    there = proposals.place(proposal, walked)
-    ratio = proposals.log_walk_density(proposal, there.log_shares, here - walked)
-    ratio -= proposals.log_walk_density(proposal, shares, walked - here)
-    walk = Move(walked, ratio, is_jump, ratio + there.log_jump - places.log_jump[:, -1])
+    start = proposals.Place(*(part[:, -1] for part in places))
+    there = proposals.place(proposal, walked := proposals.draw_walks(dice, proposal, start))
+    ratio = proposals.log_walk_density(proposal, there, start)
+    ratio -= proposals.log_walk_density(proposal, start, there)
+    walk = Move(walked, ratio, is_jump, ratio + there.log_jump - start.log_jump)
     return either(is_jump, jump, walk)
 
 
@@ -98,3 +98,9 @@ def tested(state: Any, move: Move, log_density: Any, dice: Dice) -> tuple[RWStat
     state = either(accepted, RWState(move.point, found), state)
     never = xp.zeros_like(accepted)
     return state, Step(*state, accepted, chance, found, move.is_jump, never)  # type: ignore[call-arg]
+
+
+def stretch(rates: np.ndarray) -> float:
+    """For the step size of walks that were accepted at these rates. Pseudo-counts steady a few."""
+    ratio = (rates.sum() + 10 * _WALK_ACCEPTANCE) / (len(rates) + 10) / _WALK_ACCEPTANCE
+    return np.clip(ratio, 0.5, 2) ** 0.5

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from pmcmc._support.errors import InputError
 from pmcmc.samplers import arrays
@@ -44,7 +43,7 @@ class Learnt(NamedTuple):
     def around(cls, point: np.ndarray, sd: float) -> "Learnt":
         """With no warm-up: one small hill."""
         mixture, first = mixtures.single(point, sd**2 * np.eye(len(point))), np.zeros(1, int)
-        correction = Correction.none(mixture, NO_SAY)
+        correction = Correction.flat(mixture, NO_SAY)
         return cls(mixture, correction, first, first, np.ones(1), point[None], 0.5)
 
     def mode_at(self, points: np.ndarray) -> np.ndarray:
@@ -70,35 +69,33 @@ def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt
             "The likelihood is zero wherever warm-up looked, as when the data call for states "
             "that are not stationary. Use more particles, a longer sample, or tighter priors."
         )
-    teams, found = np.array([team for team, _ in sites]), [x for _, x in sites]
+    found, top = [x for _, x in sites], max(x.log_mass for _, x in sites)
+    masses = np.exp(np.maximum([x.log_mass - top for x in found], -50))
+    teams = np.concatenate([np.full(len(x.mixture.weights), team) for team, x in sites])
+    mixture = mixtures.join([x.mixture for x in found], masses)
+    points, counts = np.concatenate([x.draws for x in found]), [len(x.draws) for x in found]
+    weights = np.repeat(masses / counts, counts)
     labels = mixtures.overlapping([x.mixture for x in found], [x.draws for x in found])
-    log_masses = np.array([x.log_mass for x in found])
-    # Sites in one mode each measure much the same ground.
-    by_mode = [log_masses[labels == label] for label in range(labels.max() + 1)]
-    log_mass = np.array([each[each > each.max() - 1].mean() for each in by_mode])
-    mass = softmax(log_mass)
-    log_evidence = log_mass.max() - np.log(mass.max())
+    labels = np.repeat(labels, [len(x.mixture.weights) for x in found])
+    # Each team that found a mode has measured it. The largest has missed the least of it.
+    each = [np.bincount(labels, mixture.weights * (teams == x)) for x in range(len(by_team))]
+    mass = np.max(each, axis=0) * masses.sum()
+    log_evidence, mass = top + np.log(mass.sum()), mass / mass.sum()
     modes = np.argsort(np.argsort(-mass, kind="stable"))[labels]
     mass = np.sort(mass[mass > _NEGLIGIBLE_MASS])[::-1]
-    kept = np.flatnonzero(modes < len(mass))
-    teams, modes, found = teams[kept], modes[kept], [found[i] for i in kept]
-    shares = np.exp((log_masses[kept] - log_mass[labels[kept]]) / 2)
-    shares *= (mass / np.bincount(modes, shares))[modes]
-    counts = [len(x.mixture.weights) for x in found]
-    levels, tilts = arrays.joined([x.correction for x in found])
-    typical = [
-        rng.choice(x.draws, 1 + int(share * _TYPICAL_POINTS))
-        for x, share in zip(found, shares, strict=True)
-    ]
+    kept = modes < len(mass)
+    correction = rows(arrays.joined([x.correction for x in found]), kept)
     learnt = Learnt(
-        mixtures.join([x.mixture for x in found], shares),
-        Correction(levels - log_evidence, tilts),
-        np.repeat(modes, counts),
-        np.repeat(teams, counts),
+        mixture.pick(kept),
+        correction._replace(levels=correction.levels - log_evidence),
+        modes[kept],
+        teams[kept],
         mass / mass.sum(),
-        rng.permutation(np.concatenate(typical)),
-        float(np.average([x.step_size for x in found], weights=shares)),
+        rng.choice(points, _TYPICAL_POINTS, p=weights / weights.sum()),
+        float(np.average([x.step_size for x in found], weights=masses)),
     )
-    climbs = np.zeros((len(by_team), len(mass)), int)
-    np.add.at(climbs, (teams, modes), [x.climbs for x in found])
-    return learnt, climbs
+    climbs, firsts = np.zeros((len(by_team), len(modes)), int), 0
+    for team, site in sites:
+        climbs[team, modes[firsts + site.mixture.weights.argmax()]] += site.climbs
+        firsts += len(site.mixture.weights)
+    return learnt, climbs[:, : len(mass)]

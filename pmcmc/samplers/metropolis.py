@@ -9,12 +9,12 @@ from pmcmc.samplers import hamiltonian, inside, random_walk
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.chains import BLOCK, Kernel, Tuning
 from pmcmc.samplers.engine import Engine
-from pmcmc.samplers.kernel import Pmmh, Step
+from pmcmc.samplers.kernel import Pmmh, Step, stretch
 from pmcmc.samplers.learning import Learnt
 
 # With the current point, a team's two chains then fill one vector of the guide.
 _TRIES = 15
-_WALK_ACCEPTANCE, _POOR_JUMPS = 0.2, 0.05
+_POOR_JUMPS = 0.05
 
 
 class Metropolis(Kernel):
@@ -44,16 +44,13 @@ class Metropolis(Kernel):
         # The pseudo-counts steady a short burn-in.
         jumps_pay = (jumps.sum() + 1) / (len(jumps) + 10) > _POOR_JUMPS
         return tuning | {
-            "step_size": tuning["step_size"] * self._stretch(walks),
+            "step_size": tuning["step_size"] * (1 if self.engine.glides else stretch(walks)),
             "jump_chance": np.float64(self.jump_chances[not jumps_pay]),
         }
 
-    def _stretch(self, rates: np.ndarray) -> float:
-        ratio = (rates.sum() + 10 * _WALK_ACCEPTANCE) / (len(rates) + 10) / _WALK_ACCEPTANCE
-        return np.clip(ratio, 0.5, 2) ** 0.5
-
     def _proposal(self, team: int, tuning: Tuning) -> proposals.Proposal:
-        shape = self._learnt.for_team(team)
+        mixture, correction = self._learnt.for_team(team)
+        shape = mixture, correction if self.engine.has_surrogate else None
         return proposals.build(*shape, tuning["step_size"], tuning["jump_chance"], self._padding)
 
 
@@ -89,6 +86,3 @@ class Hamiltonian(Metropolis):
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)
         self._step = hamiltonian.step
-
-    def _stretch(self, rates: np.ndarray) -> float:
-        return 1.0

@@ -4,7 +4,9 @@ import numpy as np
 
 from pmcmc.samplers import arrays
 from pmcmc.samplers.arrays import Arrays
+from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.learning import NO_SAY
+from pmcmc.samplers.mixture import Mixture
 from pmcmc.samplers.settings import TEAMS
 
 
@@ -31,9 +33,10 @@ def warm_up(found: Arrays, starts: int) -> Arrays:
         }
     means = found["learnt.mixture.means"]
     step_sizes = found.get("learnt.step_sizes", [2 / np.sqrt(means.shape[1])])
-    return found | {
-        "learnt.correction.levels": np.full(len(means), NO_SAY),
-        "learnt.correction.tilts": found.get("learnt.tilts", 0 * means),
+    correction = Correction.flat(Mixture(*[means] * 4), NO_SAY)
+    correction = correction._replace(tilts=found.get("learnt.tilts", correction.tilts))
+    return found | arrays.named({"learnt": {"correction": correction}}) | {
+        "learnt.mixture.bends": np.zeros((*means.shape, 0)),
         "learnt.teams": np.zeros(len(means), int),
         "learnt.step_size": np.array(step_sizes[0]),
         "climbs": found["climbs"][None],

@@ -3,11 +3,13 @@
 Fitting is host work between compiled batches, on arrays whose sizes keep changing, so it is NumPy.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, logsumexp, softmax
+
+from pmcmc.samplers import bending
 
 DEGREES = 16.0
 # In a proposal each component has a wider twin, for safety.
@@ -17,36 +19,37 @@ _OVERLAP = 0.02
 
 
 class Mixture(NamedTuple):
+    """`bends` run over (component, coordinate, term), and have no terms if nothing is bent."""
+
     weights: np.ndarray
     means: np.ndarray
     scales: np.ndarray
+    bends: np.ndarray
 
     def pick(self, which: np.ndarray) -> "Mixture":
         return Mixture(
             self.weights[which] / self.weights[which].sum(), *(a[which] for a in self[1:])
         )
 
-    def widened(self) -> "Mixture":
-        twin = self._replace(scales=WIDE_FACTOR * self.scales)
-        return join([self, twin], np.array([1 - WIDE_SHARE, WIDE_SHARE]))
-
-    def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each coordinate's mean and, but for the Student's tails, its variance."""
-        mean = self.weights @ self.means
-        squares = np.diagonal(self.scales, axis1=1, axis2=2) + (self.means - mean) ** 2
-        return mean, self.weights @ squares
-
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         which = rng.choice(len(self.weights), count, p=self.weights)
         normal = rng.standard_normal((count, self.means.shape[1]))
         steps = np.einsum("nij,nj->ni", np.linalg.cholesky(self.scales)[which], normal)
-        return self.means[which] + steps * np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
+        steps *= np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
+        for k in range(len(self.weights)):
+            steps[which == k] += self._bend(k, steps[which == k])
+        return self.means[which] + steps
+
+    def _bend(self, k: int, offsets: np.ndarray) -> np.ndarray:
+        if not self.bends[k].any():
+            return 0 * offsets
+        return bending.terms(offsets / np.sqrt(np.diag(self.scales[k]))) @ self.bends[k].T
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances: one row a point, one column a component."""
         whiteners = np.linalg.inv(np.linalg.cholesky(self.scales))
-        pairs = zip(self.means, whiteners, strict=True)
-        whitened = ((points - mean) @ whitener.T for mean, whitener in pairs)
+        offsets = (points - mean for mean in self.means)
+        whitened = ((x - self._bend(k, x)) @ whiteners[k].T for k, x in enumerate(offsets))
         return np.stack([np.einsum("ni,ni->n", each, each) for each in whitened], axis=1)
 
     def log_peaks(self) -> np.ndarray:
@@ -64,18 +67,27 @@ class Mixture(NamedTuple):
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return logsumexp(self.log_parts(self.distances(points)), axis=1)
 
+    def log_jump_density(self, points: np.ndarray) -> np.ndarray:
+        """With the wider twins."""
+        distances, size = self.distances(points), points.shape[1]
+        core = self.log_parts(distances) + np.log(1 - WIDE_SHARE)
+        wide = self.log_parts(distances / WIDE_FACTOR) + np.log(WIDE_SHARE / WIDE_FACTOR ** (size / 2))
+        return logsumexp(np.hstack([core, wide]), axis=1)
+
     def responsibilities(self, points: np.ndarray) -> np.ndarray:
         return softmax(self.log_parts(self.distances(points)), axis=1)
 
 
 def single(mean: np.ndarray, scale: np.ndarray) -> Mixture:
-    return Mixture(np.ones(1), mean[None], scale[None])
+    return Mixture(np.ones(1), mean[None], scale[None], np.zeros((1, len(mean), 0)))
 
 
 def join(mixtures: list[Mixture], shares: np.ndarray) -> Mixture:
     weights = np.concatenate([m.weights * s for m, s in zip(mixtures, shares, strict=True)])
     means, scales = (np.concatenate([m[part] for m in mixtures]) for part in (1, 2))
-    return Mixture(weights / weights.sum(), means, scales)
+    terms = max(m.bends.shape[2] for m in mixtures)
+    bends = [np.pad(m.bends, ((0, 0), (0, 0), (0, terms - m.bends.shape[2]))) for m in mixtures]
+    return Mixture(weights / weights.sum(), means, scales, np.concatenate(bends))
 
 
 def effective_count(weights: np.ndarray) -> np.ndarray:
@@ -84,24 +96,51 @@ def effective_count(weights: np.ndarray) -> np.ndarray:
     return weights.sum(axis=0) ** 2 / np.maximum(np.sum(weights**2, axis=0), 1e-300)
 
 
-def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int) -> Mixture:
+def tempered(log_weights: np.ndarray) -> np.ndarray:
+    """Weights, flattened until a third of the points count."""
+    power, least = 1.0, np.isfinite(log_weights).sum() / 3
+    while effective_count(weights := softmax(power * log_weights)) < least:
+        power *= 0.7
+    return weights
+
+
+def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int, is_bent: np.ndarray | None = None) -> Mixture:
     """EM. A component with few effective points stays near its start, and so cannot collapse."""
     mixture, size = start, points.shape[1]
     for _ in range(rounds):
         distances = mixture.distances(points)
         shares = weights[:, None] * softmax(mixture.log_parts(distances), axis=1) + 1e-300
         counts = effective_count(shares)
-        trust = counts / (counts + size + 2)
         # A Student fit gives far points less say.
         says = shares * (DEGREES + size) / (DEGREES + distances)
-        means, scales = [], []
-        for k, say in enumerate(says.T / says.sum(axis=0)[:, None]):
-            mean = trust[k] * (say @ points) + (1 - trust[k]) * start.means[k]
-            spread = ((points - mean).T * say) @ (points - mean)
-            means.append(mean)
-            scales.append(trust[k] * spread + (1 - trust[k]) * start.scales[k])
-        mixture = Mixture(shares.sum(axis=0) / shares.sum(), np.array(means), np.array(scales))
+        says /= says.sum(axis=0)
+        parts = [
+            _component(start, k, points, says[:, k], counts[k], is_bent) for k in range(len(counts))
+        ]
+        mixture = join(parts, shares.sum(axis=0))
     return mixture
+
+
+def _component(
+    start: Mixture, k: int, points: np.ndarray, say: np.ndarray, count: float, is_bent: Any
+) -> Mixture:
+    heard = say > 1e-3 / len(say)
+    points, say, trust = points[heard], say[heard], count / (count + points.shape[1] + 2)
+
+    def moments(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = trust * (say @ points) / say.sum() + (1 - trust) * start.means[k]
+        spread = ((points - mean).T * say) @ (points - mean) / say.sum()
+        return mean, trust * spread + (1 - trust) * start.scales[k]
+
+    mean, scale = moments(points)
+    if is_bent is None or not is_bent.any():
+        return single(mean, scale)
+    # The terms read only straight coordinates, whose moments bending leaves as they are.
+    spread = np.sqrt(np.diag(scale))
+    bends, hidden = bending.fit(standard := (points - mean) / spread, say, count, is_bent)
+    bends *= spread[:, None]
+    mean, scale = moments(points - bending.terms(standard) @ bends.T)
+    return single(mean, scale + hidden * np.outer(spread, spread))._replace(bends=bends[None])
 
 
 def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
@@ -122,7 +161,8 @@ def follow(
     mixture: Mixture, points: np.ndarray, weights: np.ndarray, most: int, rng: np.random.Generator
 ) -> Mixture:
     """Refit to new points, dropping components that have lost theirs and splitting the heaviest."""
-    count, mixture = len(mixture.weights), refit(mixture, points, weights, 1)
+    is_bent = bending.choose(points, weights, float(effective_count(weights)))
+    count, mixture = len(mixture.weights), refit(mixture, points, weights, 1, is_bent)
     mixture = mixture.pick(mixture.weights >= min(2 / len(points), mixture.weights.max()))
     order = np.argsort(-mixture.weights, kind="stable")
     if split := int(np.clip(most - len(order), 0, min(count, len(order)))):
@@ -130,7 +170,7 @@ def follow(
         rest = Mixture(*(part[order[split:]] for part in mixture))
         mixture = join([_halved(heavy, rng), rest], np.array([heavy.weights.sum(), 1]))
     # Points that are few for a covariance must not be heard again at every turn.
-    return refit(mixture, points, weights, 5) if len(mixture.weights) > 1 else mixture
+    return refit(mixture, points, weights, 3, is_bent) if len(mixture.weights) > 1 else mixture
 
 
 def heaviest(mixture: Mixture, most: int = 16) -> Mixture:
@@ -148,7 +188,7 @@ def _halved(mixture: Mixture, rng: np.random.Generator) -> Mixture:
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     steps = 0.7 * np.einsum("kij,kj->ki", np.linalg.cholesky(mixture.scales), directions)
     scales = mixture.scales - steps[:, :, None] * steps[:, None, :]
-    halves = [Mixture(mixture.weights, mixture.means + side * steps, scales) for side in (1, -1)]
+    halves = [mixture._replace(means=mixture.means + x * steps, scales=scales) for x in (1, -1)]
     return join(halves, np.ones(2))
 
 

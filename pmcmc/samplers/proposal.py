@@ -1,6 +1,6 @@
 """What the moves know of the posterior: a mixture that imitates it, and the guide's correction.
 
-The surrogate is the guide plus that correction, which is linear within each component. A walk is a
+The surrogate is the guide plus that correction. A walk is a
 Normal step shaped like the component that the chain is in, and a jump is drawn from the mixture.
 Points may have any leading axes.
 """
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmcmc.samplers import bending
 from pmcmc.samplers.anywhere import Dice, log_sum, numpy_for, pick, times
+from pmcmc.samplers.arrays import rows
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.mixture import DEGREES, WIDE_FACTOR, WIDE_SHARE, Mixture
 from pmcmc.samplers.target import HostOrDevice
@@ -24,8 +26,9 @@ class Proposal(NamedTuple):
     means: HostOrDevice
     roots: HostOrDevice
     whiteners: HostOrDevice
-    levels: HostOrDevice
-    tilts: HostOrDevice
+    spreads: HostOrDevice
+    bends: HostOrDevice
+    correction: Correction | None
     step_size: HostOrDevice
     jump_chance: HostOrDevice
 
@@ -42,26 +45,31 @@ def build(
     padded = np.minimum(places, count - 1)
     roots = np.linalg.cholesky(mixture.scales)[padded]
     log_peaks = np.where(places < count, mixture.log_peaks()[padded], -np.inf)
-    levels, tilts = (part[padded] for part in correction or Correction.none(mixture))
+    correction = rows(correction, padded)
     scalars = np.float64(step_size), np.float64(jump_chance)
     log_volumes, whiteners = np.linalg.slogdet(roots)[1], np.linalg.inv(roots)
-    means = mixture.means[padded]
-    return Proposal(log_peaks, log_volumes, means, roots, whiteners, levels, tilts, *scalars)
+    shapes = roots, whiteners, np.linalg.norm(roots, axis=2), mixture.bends[padded]
+    return Proposal(log_peaks, log_volumes, mixture.means[padded], *shapes, correction, *scalars)
 
 
 class Place(NamedTuple):
-    """At some points: each component's log share in them, the density of a jump there, and the
-    guide's correction."""
+    """At some points: each component's log share in them, the density of a jump there, the
+    guide's correction, and where the points are in each component's own coordinates."""
 
     log_shares: Any
     log_jump: Any
     correction: Any
+    local: Any
 
 
 def place(proposal: Proposal, points: Any) -> Place:
     xp, size = numpy_for(points, proposal.means), proposal.means.shape[1]
     offsets = points[..., None, :] - proposal.means
-    distances = _distances(proposal, offsets)
+    straight = offsets
+    if proposal.bends.size:
+        straight = offsets - _by_component(proposal.bends, bending.terms(offsets / proposal.spreads))
+    local = _by_component(proposal.whiteners, straight)
+    distances = (local**2).sum(axis=-1)
     core, wide = (
         proposal.log_peaks
         - size / 2 * np.log(width)
@@ -70,11 +78,12 @@ def place(proposal: Proposal, points: Any) -> Place:
     )
     log_core = log_sum(core)
     log_shares = core - log_core[..., None]
-    each = proposal.levels + (proposal.tilts * offsets).sum(axis=-1)
+    each = proposal.correction.each(points) if proposal.correction else 0.0
     return Place(
         log_shares,
         xp.logaddexp(log_core + np.log(1 - WIDE_SHARE), log_sum(wide) + np.log(WIDE_SHARE)),
         (xp.exp(log_shares) * each).sum(axis=-1),
+        local,
     )
 
 
@@ -85,23 +94,30 @@ def draw_jumps(dice: Dice, proposal: Proposal, *shape: int) -> Any:
     which = pick(proposal.log_peaks + proposal.log_volumes, chances[..., 0])
     width = xp.where(chances[..., 1] < WIDE_SHARE, WIDE_FACTOR, 1)
     spread = xp.sqrt(width / (normals[..., size:] ** 2).mean(axis=-1))
-    steps = times(proposal.roots[which], normals[..., :size])
-    return proposal.means[which] + spread[..., None] * steps
+    return _point_at(proposal, which, spread[..., None] * normals[..., :size])
 
 
-def draw_walks(dice: Dice, proposal: Proposal, points: Any, log_shares: Any) -> Any:
-    root = proposal.roots[pick(log_shares, dice.uniform())]
-    return points + proposal.step_size * times(root, dice.normal(proposal.means.shape[1]))
+def draw_walks(dice: Dice, proposal: Proposal, here: Place) -> Any:
+    which = pick(here.log_shares, dice.uniform())
+    local = numpy_for(which).take_along_axis(here.local, which[..., None, None], axis=-2)[..., 0, :]
+    return _point_at(proposal, which, local + proposal.step_size * dice.normal(local.shape[-1]))
 
 
-def log_walk_density(proposal: Proposal, log_shares: Any, steps: Any) -> Any:
-    """From where the components have these shares, up to a constant."""
-    distances = _distances(proposal, steps[..., None, :] / proposal.step_size)
-    return log_sum(log_shares - proposal.log_volumes - distances / 2)
+def log_walk_density(proposal: Proposal, here: Place, there: Place) -> Any:
+    """Up to a constant that cancels in the Hastings ratio."""
+    distances = (((there.local - here.local) / proposal.step_size) ** 2).sum(axis=-1)
+    return log_sum(here.log_shares - proposal.log_volumes - distances / 2)
 
 
-def _distances(proposal: Proposal, offsets: Any) -> Any:
-    """Of offsets by (..., component or 1, coordinate), as one matrix product for each component."""
-    by_component = offsets.reshape(-1, *offsets.shape[-2:]).swapaxes(0, 1)
-    squares = ((by_component @ proposal.whiteners.mT) ** 2).sum(axis=-1)
-    return squares.T.reshape(*offsets.shape[:-2], -1)
+def _point_at(proposal: Proposal, which: Any, local: Any) -> Any:
+    offsets = times(proposal.roots[which], local)
+    if proposal.bends.size:
+        terms = bending.terms(offsets / proposal.spreads[which])
+        offsets = offsets + times(proposal.bends[which], terms)
+    return proposal.means[which] + offsets
+
+
+def _by_component(matrices: Any, vectors: Any) -> Any:
+    """Of vectors by (..., component, entry), as one matrix product for each component."""
+    found = vectors.reshape(-1, *vectors.shape[-2:]).swapaxes(0, 1) @ matrices.mT
+    return found.swapaxes(0, 1).reshape(*vectors.shape[:-1], -1)

@@ -31,14 +31,12 @@ def step(
         return evaluated[-1]
 
     def propose(_: Array, here: Array) -> Array:
-        walked = proposals.draw_walks(dice, proposal, here, proposals.place(proposal, here)[0])
+        walked = proposals.draw_walks(dice, proposal, proposals.place(proposal, here))
         return jnp.where(is_jump, proposals.draw_jumps(dice, proposal), walked)
 
     def log_proposal(origin: Any, destination: Any) -> Array:
         here, there = (proposals.place(proposal, x.position) for x in (origin, destination))
-        stride = destination.position - origin.position
-        walked = proposals.log_walk_density(proposal, here.log_shares, stride)
-        return jnp.where(is_jump, there.log_jump, walked)
+        return jnp.where(is_jump, there.log_jump, proposals.log_walk_density(proposal, here, there))
 
     state, info = build_rmh()(as_key(dice.key()), state, fresh_estimate, propose, log_proposal)
     (candidate,) = evaluated

@@ -11,9 +11,7 @@ from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.optimisers import Evolution, QuasiNewton, Run
 from pmcmc.samplers.settings import Clock
 
-_MOST_PRIOR_DRAWS, _CANDIDATES_A_START = 20_000, 4
-# Each start is a draw from the prior, moved towards its medians by up to this share.
-_SHRINKAGE = 0.8
+_MOST_PRIOR_DRAWS = 20_000
 # Looks at the runs, at most; and further searches while only one run has reached the best maximum.
 _MOST_LOOKS, _MOST_REPEATS = 24, 3
 # A guide can be this far, in log density, from the truth about a mode.
@@ -76,14 +74,14 @@ def _climbed(engine: Engine, starts: int, clock: Clock, rng: np.random.Generator
 
 def _starts(engine: Engine, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """And the prior's spread. From the lowest points, such as explosive autoregressions, an
-    optimiser gets nowhere, so each start is the highest of a few."""
-    space, wanted = engine.target.space, _CANDIDATES_A_START * count
-    draws = space.unconstrain(space.draw(rng, _MOST_PRIOR_DRAWS))
+    optimiser gets nowhere, so each start is the highest of several: more, the more there is to get wrong."""
+    space, rivals = engine.target.space, max(engine.size ** (1 + engine.is_wide), 2)
+    wanted = rivals * count
+    draws = space.unconstrain(space.draw(rng, max(_MOST_PRIOR_DRAWS, wanted)))
     finite = np.where(np.isfinite(draws), draws, np.nan)
-    low, middle, high = np.nanquantile(finite, [0.16, 0.5, 0.84], axis=0)
-    draws = middle + rng.uniform(1 - _SHRINKAGE, 1, (len(draws), 1)) * (draws - middle)
+    low, high = np.nanquantile(finite, [0.16, 0.84], axis=0)
     heights = np.zeros(0)
-    while np.isfinite(heights).sum() < wanted and len(heights) < len(draws):
+    while np.isfinite(heights).sum() < max(wanted // 2, count) and len(heights) < len(draws):
         batch = draws[len(heights) :][: max(wanted, engine.batch, len(heights) // 2)]
         heights = np.append(heights, engine.guide(batch, rng))
     if not len(alive := np.flatnonzero(np.isfinite(heights))):
@@ -93,8 +91,8 @@ def _starts(engine: Engine, count: int, rng: np.random.Generator) -> tuple[np.nd
             "there, or cannot produce the data. Check the priors, the fixed values and the data's "
             "units."
         )
-    rivals = np.resize(alive, (count, _CANDIDATES_A_START))
-    return draws[rivals[np.arange(count), heights[rivals].argmax(axis=1)]], (high - low) / 2
+    groups = np.array_split(np.resize(alive, max(len(alive), count)), count)
+    return draws[[each[heights[each].argmax()] for each in groups]], (high - low) / 2
 
 
 def _grouped(

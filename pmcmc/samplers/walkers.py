@@ -13,7 +13,25 @@ from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.anywhere import Dice, either, numpy_for
 from pmcmc.samplers.batches import Ask
 
+# Walkers aim at the posterior to this power, since a chain sticks where its proposal is thin.
+FLATTENING = 0.85
+_MOST_BONUS = 6.0
 _BEGIN_TUNING, _TUNE, _ = dual_averaging_adaptation(0.75)
+
+
+class Bonus(NamedTuple):
+    """For walkers that go where the correction is unusual, given its mean and spread so far.
+
+    A guide can be wrong by tens of log points along a ridge. The true bulk may then lie far from its
+    maximum, beyond a valley that the correction levels only once walkers have been there.
+    """
+
+    middle: Any = 0.0
+    spread: Any = np.inf
+
+    def at(self, correction: Any) -> Any:
+        squared = ((correction - self.middle) / self.spread) ** 2
+        return _MOST_BONUS * numpy_for(squared).tanh(squared / 2 / _MOST_BONUS)
 
 
 class Walkers(NamedTuple):
@@ -28,12 +46,11 @@ class Walkers(NamedTuple):
         def each(value: Any) -> np.ndarray:
             return np.repeat(np.asarray(value), len(positions))
 
-        return cls(positions, heights, jax.tree.map(each, _BEGIN_TUNING(0.1)) if glides else None)
+        tuning = jax.tree.map(each, _BEGIN_TUNING(0.1)) if glides else None
+        return cls(positions, heights, tuning)
 
     @property
-    def step_size(self) -> float:
-        if self.tuning is None:
-            return 2 / np.sqrt(self.position.shape[1])
+    def leap(self) -> float:
         return min(float(np.exp(np.median(self.tuning.log_step_size_avg))), 1)
 
 
@@ -47,20 +64,21 @@ class Visit(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Wander:
-    """A step of all walkers, given a proposal and the power of the surrogate that they aim at."""
+    """A step of all walkers, whose heights come from this role."""
 
     role: str
 
     def __call__(self, ask: Ask, given: Any, walkers: Walkers, dice: Dice) -> tuple[Any, Visit]:
-        (proposal, power), (here, _, tuning) = given, walkers
+        (proposal, bonus), (here, _, tuning) = given, walkers
         xp = numpy_for(here)
 
         def flattened(points: Any, heights: Any) -> Any:
-            return power * (heights + proposals.place(proposal, points).correction)
+            correction = proposals.place(proposal, points).correction
+            return FLATTENING * (heights + correction + bonus.at(correction))
 
         if self.role == "glide":
             step_size = xp.minimum(xp.exp(tuning.log_step_size), 1)
-            move, height = hamiltonian.glide_or_jump(ask, proposal, here, dice, step_size, power)
+            move, height = hamiltonian.glide_or_jump(ask, proposal, here, dice, step_size, FLATTENING)
         else:
             move = kernel.walk_or_jump(ask, proposal, here, dice)
             height = ask(self.role, dice.key(), move.point)

@@ -25,6 +25,8 @@ from pmcmc.samplers.workers import release_memory
 _CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 30
 # A site with this much less log mass than another is dropped, unless it is gaining fast.
 _DWARFED, _ROUNDS_TO_CATCH_UP = 10.0, 4
+# Sites whose draws are shared in this ratio have found the same ground.
+_SAME = 0.2
 import os,time
 DEBUG = os.environ.get("DBG")
 
@@ -40,7 +42,7 @@ class Warm(NamedTuple):
 
     @classmethod
     def restored(cls, found: arrays.Arrays) -> "Warm":
-        form = Learnt(Mixture(*Mixture._fields), Correction(0, 0), *[0] * 5)  # type: ignore[arg-type]
+        form = Learnt(Mixture(*Mixture._fields), Correction(*Correction._fields), *[0] * 5)  # type: ignore[arg-type]
         warm = arrays.filled(cls(form, *[0] * 4), found)  # type: ignore[arg-type]
         return cls(*warm[:2], int(warm.starts), int(warm.particles), float(warm.noise))
 
@@ -66,7 +68,8 @@ def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> 
 
     def explored(team: int) -> list[Found]:
         rng = settings.stream(Stage.EXPLORING, team)
-        return explore(_sites(engine, peaks[team], rng), peaks[team].climbs, settings, clock)
+        sites = [Site(engine, mixtures.single(x, y), x[None], rng) for x, y, _ in zip(*peaks[team], strict=True)]
+        return explore(sites, peaks[team].climbs, settings, clock)
 
     learnt, climbs = learning.pooled(by_team(engine, explored), rng)
     engine, noise = engine.with_enough_particles(learnt.typical, rng, bool(settings.particles))
@@ -96,13 +99,6 @@ def by_team(engine: Engine, task: Callable[[int], Any], teams: int = TEAMS) -> l
     return list(map(task, range(teams))) if engine.batch else engine.workers.spread(task, teams)
 
 
-def _sites(engine: Engine, peaks: Peaks, rng: np.random.Generator) -> list[Site]:
-    return [
-        Site(engine, mixtures.single(point, covariance), point[None], rng)
-        for point, covariance in zip(peaks.point, peaks.covariance, strict=True)
-    ]
-
-
 def explore(sites: list[Site], climbs: Any, settings: Settings, clock: Clock) -> list[Found]:
     """Rounds for every site until it is calm, dropped, or found to be another's mode."""
     led_to, every = dict(zip(sites, climbs, strict=True)), list(sites)
@@ -113,15 +109,17 @@ def explore(sites: list[Site], climbs: Any, settings: Settings, clock: Clock) ->
             break
         for site in restless:
             site.explore()
-            if DEBUG: print(id(every)%997,turn,every.index(site),f"cpu {time.process_time():.0f} mass {site.log_masses[-1]:.1f} moves {site.moves:.2f} K {len(site.mixture.weights)} step {site.step_size:.2f}",site.mixture.moments()[0][[1,2,4,8]].round(2) if site._engine.size>8 else "",site.mixture.moments()[1][[1,2,4,8]].round(4)**.5 if site._engine.size>8 else "", np.nanstd(np.clip(np.nan_to_num(site._gaps[-1][1]-site.correction.at(site.mixture,site._gaps[-1][0])),-9,9)).round(2) if site._gaps else "",flush=True)
+            if DEBUG: print(id(every)%997,turn,every.index(site),f"cpu {time.process_time():.0f} mass {site.log_masses[-1]:.1f} moves {site.moves:.2f} K {len(site.mixture.weights)} B {np.flatnonzero(site.mixture.bends[0].any(axis=1))} step {site.step_size:.2f} bonus {site._bonus.middle:.1f} {site._bonus.spread:.1f} acc {site.acc[0]} {site.acc[1]}",site._moments[0][[1,2,4,8]].round(2) if site._engine.size>8 else "", np.quantile(np.nan_to_num(site._gaps[-1][1]-site._corrected(site._gaps[-1][0]),neginf=-99),[.02,.16,.84,.98]).round(1) if site._gaps else "",flush=True)
         sites = sorted(sites, key=lambda site: -site.log_masses[-1])
         if turn:
             sites = [x for x in sites if x is sites[0] or _has_hope(x, sites[0])]
-        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], 0.2)
+        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], _SAME)
         firsts = [sites[list(labels).index(label)] for label in labels]
         for site, first in zip(sites, firsts, strict=True):
             led_to[first] += led_to[site] * (site is not first)
         sites = list(dict.fromkeys(firsts))
+    for site in sites:
+        site.finish()
     return [
         Found(x.mixture, x.correction, x.draws, x.log_masses[-1], x.step_size, led_to[x])
         for x in sites
