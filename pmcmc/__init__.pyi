@@ -20,6 +20,7 @@ from .analysis.states import states as states
 from .data.public_services import fetch_data as fetch_data
 from .data.understanding import read_data as read_data
 from .families.long_run_risks.pricing import price as price
+from .filters.assumed_density import assumed_density_filter as assumed_density_filter
 from .filters.backward import backward_smoother as backward_smoother
 from .filters.extended_kalman import extended_kalman_filter as extended_kalman_filter
 from .filters.extended_kalman import extended_kalman_states as extended_kalman_states

@@ -21,7 +21,7 @@ SLOW = """
     filters/test_flagship_likelihood filters/test_law_ranges filters/test_nonlinear
     filters/test_rao_blackwell filters/test_scales filters/test_smooth released/test_released
     reporting/test_export reporting/test_report samplers/test_exact_posterior
-    samplers/test_hamiltonian samplers/test_kernel samplers/test_marginal_likelihood
+    samplers/test_hamiltonian samplers/test_finishing samplers/test_marginal_likelihood
     studies/test_compiling studies/test_faulty_laws studies/test_maximum_likelihood
     studies/test_memory studies/test_own_models studies/test_replacing test_notebooks
 """

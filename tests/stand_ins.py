@@ -26,14 +26,14 @@ def scattered(space, draws=300, spread=0.03):
     position = centre + scale * np.random.default_rng(0).normal(size=(4, draws, len(space)))
     zeros = np.zeros((4, draws))
     steps = Step(position, zeros, zeros == 0, zeros + 1, zeros, zeros == 1)
-    return Result(steps, zeros.astype(int), np.ones(1), np.array([9]), 64, 0.5)
+    return Result(steps, zeros.astype(int), np.ones(1), np.array([[5], [4]]), 64, 0.5)
 
 
 def economy_trace(study=None, **options):
     study = study or pmcmc.load("branger")
     with jax.enable_x64(True):
         result = scattered(ParameterSpace(study.priors), **options)
-        plan = Plan(Settings(), Choice("rao-blackwell"))
+        plan = Plan(Settings(draws=options.get("draws", 300)), Choice("rao-blackwell"))
         return build_trace(study, identity_of(study), plan, result, ["cpu"], 1.0)
 
 

@@ -46,7 +46,7 @@ def users_folder(tmp_path, monkeypatch):
     def shortened(target, settings, *more, run=driver.run, **named):
         if "gamma" in target.space.priors:
             return scattered(target.space)
-        short = dataclasses.replace(settings, tune=0, starts=2, peaks=1, draws=100)
+        short = dataclasses.replace(settings, tune=0, starts=2, peaks=1, draws=100, ess=None)
         short = dataclasses.replace(short, particles=settings.particles or 64)
         return run(target, short, *more, **named)
 

@@ -1,5 +1,6 @@
 """The command that times filters and samplers on the user's own machine."""
 
+import itertools
 import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -23,7 +24,7 @@ _HEADINGS = (
     "ns",
     "peak MB",
 )
-_ROW = "{:14}{:11}" + "{:>10}" * 7
+_ROW = "{:14}{:11}" + "{:>10}" * 2 + "{:>12}" + "{:>10}" * 4
 
 
 def benchmark(
@@ -40,6 +41,10 @@ def benchmark(
         str | None, typer.Option(help="Default: the data's length, and four times that.")
     ] = None,
     chains: Annotated[str, typer.Option(help="They run side by side.")] = "1,2,4",
+    batch: Annotated[
+        str | None,
+        typer.Option(help="Also time so many chains in one compiled loop. Default: 256 on a GPU."),
+    ] = None,
     device: options.DeviceName = None,
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
     out: Annotated[Path | None, typer.Option(help="Save the figures as JSON.")] = None,
@@ -55,20 +60,26 @@ def benchmark(
     output.require_free_figure(plot, overwrite)
     from jax.errors import JaxRuntimeError
 
-    from pmcmc.studies import benchmarking
+    from pmcmc.samplers import hosts
+
+    if device == "cpu":
+        hosts.leave_accelerators_alone()
+    from pmcmc.studies import benchmarking, planning
 
     loaded, machine = pmcmc.load(study), benchmarking.describe_machine(device)
     lengths = _counts(periods, "--periods") if periods else [n * len(loaded.data) for n in (1, 4)]
+    batches = _counts(batch, "--batch") if batch else [planning.BATCH] * (machine["platform"] != "cpu")
     samplers = [name for name in sampler or ["pmmh"] if name != "none"]
-    cases = benchmarking.cases(loaded, filter or [], samplers, sizes, lengths, widths)
+    cases = benchmarking.cases(loaded, filter or [], samplers, sizes, lengths, widths + batches)
     rows: list[dict[str, Any]] = []
     found = {"format_version": _FORMAT_VERSION, "study": loaded.name, **machine, "timings": rows}
     title = "{study} on {device} ({platform}; devices: {devices}, cores: {cores})".format(**found)
     show = options.tell if format == "json" else lambda line: print(line, flush=True)
     show(f"{title}\n{_ROW.format(*_HEADINGS)}")
     try:
-        for case in cases:
-            for timing in benchmarking.measure(loaded, case, widths, device):
+        for case, is_batched in itertools.product(cases, (False, True)):
+            counts = batches if is_batched else widths
+            for timing in benchmarking.measure(loaded, case, counts, device, is_batched):
                 rows.append(timing._asdict())
                 show(_line(timing))
     except JaxRuntimeError as error:
@@ -93,7 +104,7 @@ def _counts(text: str, flag: str) -> list[int]:
 
 
 def _line(timing: Any) -> str:
-    names = (name or "-" for name in timing[:5])
+    names = *(name or "-" for name in timing[:4]), "batch " * timing.batched + str(timing.chains)
     times = timing.compile_seconds, 1000 * timing.seconds, timing.nanoseconds
     memory = f"{timing.peak_megabytes:.0f}" if timing.peak_megabytes else "-"
     return _ROW.format(*names, *(f"{x:.2f}" if x < 10 else f"{x:.1f}" for x in times), memory)
@@ -105,6 +116,7 @@ def _figure(rows: list[dict[str, Any]], title: str) -> Any:
 
     table, sizes, panels = pd.DataFrame(rows), ["particles", "periods", "chains"], {}
     table["name"] = table["filter"] + (" + " + table["sampler"].fillna("")).replace(" + ", "")
+    table["name"] += table["batched"].map({True: ", batched", False: ""})
     table["particles"] = table["particles"].astype(float).fillna(1)
     for size in sizes:
         others = [other for other in sizes if other != size]

@@ -1,21 +1,24 @@
 """An assumed-density filter (Boyen and Koller 1998): a guide with no noise, for a model with regimes.
 
-One Gaussian belief covers the state and the regime together. The regime's last shock keeps its own
+A Gaussian belief covers the state and the regime together. The regime's last shock keeps its own
 law within each period, and the belief then takes the mean and variance that result. That is what a
 plain Kalman filter lacks: a Gamma shock is one-sided, and mostly next to nothing.
+
+One period's data seldom tell whether it jumped, so the belief that it did is kept apart for one
+period more, as in the filter of Kim (1994).
 """
 
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pmcmc.filters import beliefs, scalars, shocks, structure, tangents
+from pmcmc.filters import beliefs, linearised, scalars, shocks, structure, tangents
 from pmcmc.filters.beliefs import Belief
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.readings import Reading, Readings, collapse, read
@@ -27,14 +30,19 @@ from pmcmc.state_space.nonlinear import NearlyLinearModel
 _BLUR = 1e-8
 # A variance is kept above zero by a smooth maximum, rounded over this share of its own uncertainty.
 _SOFTNESS = 0.05
+# A Gamma shock of u times its scale counts as small by exp(-u times this).
+_SMALL, _LEAST_SHARE = 2.0, 1e-6
 
 
 def assumed_density_filter(
-    model: ConditionallyLinearModel | NearlyLinearModel, observations: ArrayLike
+    key: Array | None, model: ConditionallyLinearModel | NearlyLinearModel, observations: ArrayLike
 ) -> Estimate:
-    """For a model that has a Gaussian stand-in. A nearly linear one is made linear at each period's
-    forecast, as in an extended Kalman filter."""
+    """A quick, smooth and approximate likelihood, for a guide. The key is unused.
+
+    It takes the models with regimes that `linearised_filter` does. A nearly linear one is made
+    linear at each period's forecast, as in an extended Kalman filter."""
     table = as_table(model, observations)
+    linearised.require_nearly_linear(model)
     if isinstance(model, NearlyLinearModel):
         linear, states = model.linear_part(), structure.state_count(model.linear_part())
 
@@ -60,9 +68,10 @@ def _run(
     states = scalars.count(initial.mean)
     size = states + len(first.mean)
 
-    def step(packed: list[Array], period: Any) -> tuple[list[Array], Array]:
-        belief = beliefs.unpack(packed, size)
-        regime = jnp.stack(belief.mean[states:])
+    def step(carry: tuple[Any, Any, Array], period: Any) -> tuple[Any, Array]:
+        belief, other, share = *(beliefs.unpack(x, size) for x in carry[:2]), carry[2]
+        mean = [computed_once(x + share * (y - x)) for x, y in zip(belief.mean, other.mean, strict=True)]
+        regime = jnp.stack(mean[states:])
         law = _shocks(model.regime_transition(regime.reshape(shape)))
         persistence = jax.jacfwd(lambda x: _shocks(model.regime_transition(x.reshape(shape))).mean)
         matrix = persistence(regime)
@@ -72,7 +81,7 @@ def _run(
             regime = (regime + jnp.sqrt(regime**2 + _SOFTNESS * jnp.stack(spread[states:]))) / 2
         regime = computed_once(regime).reshape(shape)
         move = model.transition(regime, regime)
-        drift = law.mean - jnp.sum(matrix * jnp.stack(belief.mean[states:]), axis=1)
+        drift = law.mean - jnp.sum(matrix * jnp.stack(mean[states:]), axis=1)
         transition = Transition(
             _diagonal(scalars.matrix(move.matrix, states, states), [list(row) for row in matrix]),
             _diagonal(
@@ -81,22 +90,38 @@ def _run(
             ),
             [*scalars.vector(move.offset, states), *drift],
         )
-        forecast = beliefs.predict(beliefs.certain(belief.mean), transition).mean
+        forecast = beliefs.predict(beliefs.certain(mean), transition).mean
         readings = reader(period, [*forecast[:states], *regime.ravel()])
-        belief, log_density = _update(belief, transition, readings, law, states)
-        return beliefs.pack(belief), log_density
+        quiet, jumped = (_given_shock(x, transition, readings, law, states) for x in (belief, other))
+        return _merged(quiet, jumped, share, None if law.shape is None else law.shape[-1])
 
     covariance = _diagonal(
         scalars.covariance(initial.covariance, states),
         scalars.covariance(first.sd**2, size - states),
     )
     start = beliefs.start(Initial([*scalars.vector(initial.mean, states), *first.mean], covariance))
-    return jax.lax.scan(step, beliefs.pack(start), periods)[1]
+    return jax.lax.scan(step, (beliefs.pack(start), beliefs.pack(start), jnp.array(0.5)), periods)[1]
 
 
-def _update(
+class _Given(NamedTuple):
+    """A belief and the data's log density for a last shock at its mean, and how both change with
+    that shock, standardised."""
+
+    belief: Belief
+    log_density: Array
+    gains: Vector
+    slope: Array
+    curvature: Array
+
+    def averaged(self, mean: Array, variance: Array) -> Belief:
+        pairs = zip(self.belief.mean, self.belief.root, self.gains, strict=True)
+        means, root = zip(*((x + gain * mean, [*row, gain]) for x, row, gain in pairs), strict=True)
+        return Belief(list(means), list(root), [*self.belief.variances, variance])
+
+
+def _given_shock(
     belief: Belief, transition: Transition, readings: Readings, law: shocks.Shocks, states: int
-) -> tuple[Belief, Array]:
+) -> _Given:
     """Given the last shock all is linear, so one Kalman step and its slope serve for any value."""
     idle = [None] * (len(belief.mean) - states)
 
@@ -116,17 +141,57 @@ def _update(
     weighed = [x / found.variance for x, found in zip(changes, innovations, strict=True)]
     slope = -sum(jnp.sum(x * found.residual) for x, found in zip(weighed, innovations, strict=True))
     curvature = sum(jnp.sum(x * change) for x, change in zip(weighed, changes, strict=True))
-    shape = None if law.shape is None else law.shape[-1]
-    mean, variance, log_evidence = map(
-        computed_once, shocks.tilted_moments(shape, computed_once(slope), computed_once(curvature))
+    found = _Given(learnt, readings.log_density(innovations), gains, slope, curvature)
+    return jax.tree.map(computed_once, found)
+
+
+def _merged(quiet: _Given, jumped: _Given, share: Array, shape: Array | None) -> tuple[Any, Array]:
+    """From the beliefs that the period before had no jump and had one, with the second's share, to
+    this period's; and the data's log density."""
+    steepness = 0.0 if shape is None else _SMALL * jnp.sqrt(shape)
+    slopes = jnp.stack([quiet.slope, jumped.slope, quiet.slope - steepness])
+    curvatures = jnp.stack([quiet.curvature, jumped.curvature, quiet.curvature]) + _BLUR
+    found = jax.vmap(shocks.tilted_moments, (None, 0, 0))(shape, slopes, curvatures)
+    means, variances, log_masses = jax.tree.map(computed_once, tuple(map(list, found)))
+    log_odds = computed_once(jumped.log_density + log_masses[1] - quiet.log_density - log_masses[0])
+    log_ratio = computed_once(jnp.logaddexp(jnp.log1p(-share), jnp.log(share) + log_odds))
+    share = computed_once(share * jnp.exp(log_odds - log_ratio))
+
+    # The quiet belief parts by the size of the new shock. Its large part is what the small leaves.
+    small = jnp.exp(log_masses[2] - log_masses[0] - steepness**2 / _SMALL)
+    small = computed_once(jnp.clip(small, _LEAST_SHARE, 1 - _LEAST_SHARE))
+    apart = computed_once((means[0] - means[2]) / (1 - small))
+    variance = (variances[0] - small * variances[2]) / (1 - small) - small * apart**2
+    large = quiet.averaged(means[2] + apart, computed_once(jnp.maximum(variance, 0)))
+
+    first, second = quiet.averaged(means[2], variances[2]), jumped.averaged(means[1], variances[1])
+    weight = computed_once(share / (share + (1 - share) * small))
+    gaps = [computed_once(y - x) for x, y in zip(first.mean, second.mean, strict=True)]
+    spreads = [(1 - weight) * x for x in first.variances] + [weight * x for x in second.variances]
+    rest = Belief(
+        [x + weight * gap for x, gap in zip(first.mean, gaps, strict=True)],
+        [[*x, *y, gap] for x, y, gap in zip(first.root, second.root, gaps, strict=True)],
+        [*map(computed_once, spreads), weight * (1 - weight)],
     )
-    gains = list(map(computed_once, gains))
-    matched = Belief(
-        [scalars.add(x, gain * mean) for x, gain in zip(learnt.mean, gains, strict=True)],
-        [[*row, gain] for row, gain in zip(learnt.root, gains, strict=True)],
-        [*learnt.variances, variance],
-    )
-    return beliefs.triangular(matched), readings.log_density(innovations) + log_evidence
+    packed = (beliefs.pack(_factored(x)) for x in (rest, large))
+    share = jnp.clip((1 - share) * (1 - small), _LEAST_SHARE, 1 - _LEAST_SHARE)
+    return (*packed, share), quiet.log_density + log_masses[0] + log_ratio
+
+
+def _factored(belief: Belief) -> Belief:
+    """With a unit lower triangle for a root, by way of the covariance, which is quickest."""
+    size, root = len(belief.mean), scalars.identity(len(belief.mean))
+    weighed = [list(map(scalars.times, row, belief.variances)) for row in belief.root]
+    left = scalars.symmetric(lambda i, j: computed_once(scalars.dot(weighed[i], belief.root[j])), size)
+    variances = []
+    for k in range(size):
+        variances.append(jnp.maximum(left[k][k], 0))
+        inverse = computed_once(scalars.inverse_or_zero(variances[-1]))
+        for i in range(k + 1, size):
+            root[i][k] = left[i][k] * inverse
+            for j in range(k + 1, i + 1):
+                left[i][j] = computed_once(left[i][j] - root[i][k] * left[j][k])
+    return Belief(belief.mean, root, variances)
 
 
 def _summed(readings: Readings) -> Readings:

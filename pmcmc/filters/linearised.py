@@ -71,15 +71,20 @@ def linearised_filter(
             )
         outcome = steered.run(key, model, table, proposal == "twisted", particles, rule)
         return estimate_for(model, outcome.estimate)
+    nearly = require_nearly_linear(model)
+    readings, twists = tangents.along_smoothed_path(nearly, table)
+    used = twists if proposal == "twisted" else None
+    return estimate_for(model, run(key, nearly, table, readings, used, particles, rule).estimate)
+
+
+def require_nearly_linear(model: Model) -> NearlyLinearModel:
     if (nearly := as_nearly_linear(model)) is None:
         raise InputError(
             "This filter needs a regime with Normal or Gamma shocks, which enters the observations "
             "through regime_matrix and otherwise only scales the state's shocks, and no "
             "covariates. Restate the model's linear part, or use bootstrap_filter."
         )
-    readings, twists = tangents.along_smoothed_path(nearly, table)
-    used = twists if proposal == "twisted" else None
-    return estimate_for(model, run(key, nearly, table, readings, used, particles, rule).estimate)
+    return nearly
 
 
 def is_default(model: Model) -> bool:

@@ -13,11 +13,12 @@ formula subtracts large numbers, so any shape from 0.001 to 1e20 is safe.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
 from pmcmc.filters.innovations import HALF_LOG_TAU
-from pmcmc.filters.quantiles import normal_quantile
+from pmcmc.filters.quantiles import normal_quantile, polynomial
 from pmcmc.filters.scalars import computed_once
 
 _LARGEST_SPIKED_SHAPE = 1.5
@@ -89,17 +90,18 @@ def draw(tilted: Tilted, uniform: Array) -> tuple[Array, Array]:
 def moments(tilted: Tilted) -> tuple[Array, Array, Array]:
     """Mean and variance of the standardised shock, and the log of the evidence's mean over its
     value at the centre: the spike exactly, the rest by quadrature."""
-    shape, order, centre, sharpness = tilted
-    nodes = jnp.linspace(-4.75, 4.75, _NODES)
-    step = tilted.width * nodes
+    shape, order, centre, sharpness = tilted = Tilted(*map(computed_once, tilted))
+    nodes, width = np.linspace(-4.75, 4.75, _NODES), computed_once(tilted.width)
+    at_one = computed_once(_log_reference(tilted, 0.0, 0.0))
+    floor = computed_once(jnp.exp(-sharpness / 2))
+    step = width * nodes
     inside = step > -1
     step = jnp.where(inside, step, 0.0)
     gap = _cube_less_one(step)
-    floor = jnp.exp(-sharpness / 2)
-    cell = 3 * (1 + step) ** 2 * tilted.width * (nodes[1] - nodes[0])
-    log_t = 3 * computed_once(jnp.log1p(step))
-    density = computed_once(jnp.exp(_log_reference(tilted, log_t, gap)))
-    excess = inside * cell * density * (jnp.exp(-sharpness * gap**2 / 2) - floor)
+    # With the cell's size, 3 (1 + step)^2 for each unit of the step.
+    density = jnp.exp(at_one + (3 * shape - 1) * _log_one_plus(step) - order * gap)
+    cell = jnp.where(inside, 3 * width * (nodes[1] - nodes[0]), 0.0)
+    excess = computed_once(cell * density * (jnp.exp(-sharpness * gap**2 / 2) - floor))
     spike_gap = shape / order - 1
     mass = floor + excess.sum()
     first = (floor * spike_gap + jnp.sum(excess * gap)) / mass
@@ -130,6 +132,13 @@ def _log_reference(tilted: Tilted, log_t: Array | float, t_less_one: Array | flo
     )
     at_one = jnp.where(shape < 1e4, shape * jnp.log(order) - order - gammaln(shape), stirling)
     return at_one + (shape - 1) * log_t - order * t_less_one
+
+
+def _log_one_plus(step: Array) -> Array:
+    """To 1e-7 of itself from -0.95 to 20, by arithmetic that vectorises, as log1p does not."""
+    fourth_root = jnp.sqrt(root := jnp.sqrt(1 + step))
+    ratio = step / ((1 + root) * (1 + fourth_root) ** 2)
+    return 8 * ratio * polynomial([1 / (2 * k + 1) for k in range(7)], ratio**2)
 
 
 def _cube_less_one(step: Array) -> Array:

@@ -71,7 +71,7 @@ def estimates(trace: Trace) -> list[Block]:
         )
     if record.published:
         blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
-    return blocks if record.climbed else [*blocks, _how_it_ran(trace)]
+    return blocks if record.climbed else [*blocks, _how_it_ran(trace), *_mends(trace)]
 
 
 def with_symbols(blocks: list[Block], trace: Trace) -> list[Block]:
@@ -116,12 +116,19 @@ def _of_the_posterior(trace: Trace) -> list[Block]:
     return blocks
 
 
+def _mends(trace: Trace) -> list[Block]:
+    mends = record_of(trace).mends
+    words = f"Warm-up was mended, and the earlier draws discarded: {'; '.join(mends)}."
+    return [words] * bool(mends)
+
+
 def _how_it_ran(trace: Trace) -> str:
     record, statistics = record_of(trace), group(trace, "sample_stats")
     sampler, seeds = record.settings["sampler"], ", ".join(map(str, record.seeds))
+    nested = ", each made of short ones end to end" * bool(record.settings.get("batch"))
     words = (
         f"Sampler: {sampler}, {statistics.sizes['chain']} chains of {statistics.sizes['draw']:,} "
-        f"draws, seed {seeds}. Filter: {record.settings['filter']}"
+        f"draws{nested * (sampler != 'smc')}, seed {seeds}. Filter: {record.settings['filter']}"
     )
     words += f", {record.particles:,} particles" if record.particles else ""
     words += f" (log-likelihood noise {record.noise:.2f})." if record.noise else "."

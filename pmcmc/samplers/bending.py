@@ -12,7 +12,7 @@ from pmcmc.samplers.anywhere import numpy_for
 
 # Terms level off beyond so many standard deviations, where no draws tell their shape.
 _REACH = 3.0
-_MOST_BENT, _SHRINKAGE = 4, 0.02
+_MOST_BENT, _SHRINKAGE = 3, 0.02
 
 
 def pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +38,7 @@ def choose(points: np.ndarray, weights: np.ndarray, count: float) -> np.ndarray:
     def cost(is_bent: np.ndarray) -> float:
         left, _, freedom = _regress(gram, is_bent, count)
         straight = np.linalg.slogdet(gram[np.ix_(*[np.flatnonzero(~is_bent)] * 2)])[1]
-        return straight + np.linalg.slogdet(left)[1] + 4 * is_bent.sum() * freedom / count
+        return straight + np.linalg.slogdet(left)[1] + 2 * is_bent.sum() * freedom / count
 
     least = cost(is_bent)
     for _ in range(min(_MOST_BENT, size - 1)):

@@ -31,6 +31,7 @@ class Kernel(Protocol):
 
     form: tuple[Tuning, Any]
     engine: Engine
+    block: int = BLOCK
     settling_blocks: int = 2
     patience: int = 1000
     can_be_mended: bool = False

@@ -72,7 +72,7 @@ class Correlated(Metropolis):
         self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator
     ) -> tuple[Any, Step]:
         given = self._proposal(team, tuning), tuning["correlation"]
-        return inside.block(self.engine, "correlated", self._move, given, states, rng)
+        return inside.block(self, "correlated", self._move, given, states, rng)
 
     def _move(
         self, data: Any, given: tuple[Proposal, Array], state: tuple[RWState, Noise], key: Array

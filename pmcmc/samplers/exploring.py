@@ -22,6 +22,8 @@ from pmcmc.samplers.walkers import FLATTENING, Bonus, Visit, Walkers, Wander
 _KEPT_DRAWS = 512
 # A component needs a distinct draw for each number in it, and so many more.
 _SPARE_DRAWS = 40
+# Of an independent draw. A walk moves little, where a trajectory goes far.
+_WORTH = 0.3
 # A round that moves the draws' means, in standard deviations, and their log spreads by less is calm.
 _CALM = 0.15
 # Draws where the mixture is too thin count for more, by the root of up to this log shortfall. That
@@ -40,7 +42,7 @@ class Effort(NamedTuple):
     steps: int
     filters: int
     jump_chance: float = 0.5
-    memory: int = 3
+    memory: int = 5
 
     @classmethod
     def of(cls, engine: Engine) -> "Effort":
@@ -184,10 +186,11 @@ class Site:
             weights = np.append(weights, np.full(len(self._anchors), 1 / len(self._anchors)))
         points, which = np.unique(points, axis=0, return_inverse=True)
         weights = np.bincount(which, weights) / weights.sum()
-        affordable = mixtures.effective_count(np.bincount(which)) / (size * (size + 3) / 2 + _SPARE_DRAWS)
+        worth = 1.0 if self._engine.glides else _WORTH
+        affordable = worth * mixtures.effective_count(np.bincount(which)) / (size * (size + 3) / 2 + _SPARE_DRAWS)
         most = int(np.clip(affordable, 1, min(most, 1 + size)))
         for _ in range(1 + 2 * (is_last and most > 1)):
-            self.mixture = mixtures.follow(self.mixture, points, weights, most, self._rng)
+            self.mixture = mixtures.follow(self.mixture, points, weights, most, worth, self._rng)
         self.correction = arrays.rows(self.correction, np.zeros(len(self.mixture.weights), int))
         mean = weights @ points
         self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300

@@ -80,7 +80,7 @@ class Gibbs(Kernel):
         self, team: int, tuning: Tuning, states: _State, rng: np.random.Generator
     ) -> tuple[_State, Step]:
         rate = np.float64(_LEARNING_RATE * (tuning["rounds_left"] > 0))
-        states, steps = inside.block(self.engine, "gibbs", self._step, rate, states, rng)
+        states, steps = inside.block(self, "gibbs", self._step, rate, states, rng)
         for chain in np.flatnonzero(~np.isfinite(steps.log_density[:, -1]))[:1]:
             position, path, _ = map(jnp.asarray, arrays.rows(states, chain))
             model = model_at(self._target, position, self._target.data)[0]

@@ -12,7 +12,9 @@ from pmcmc.samplers.kernel import Move, Step
 from pmcmc.samplers.proposal import Proposal
 
 # A quarter turn of a standard Normal's orbit is 1.57, and gives an independent draw.
-_DURATIONS, _MOST_LEAPS = (1.0, 2.4), 24
+_DURATIONS, _MOST_LEAPS = (1.2, 3.0), 24
+# Steps vary in size, down to this share, so that a chain can leave ground where most would diverge.
+_SHORTEST = 0.1
 # A trajectory whose kinetic energy changes by this much has diverged, whichever way it is run.
 _DIVERGENT = 1000.0
 
@@ -39,7 +41,7 @@ def glide_or_jump(
         momentum,
         proposal.roots[which],
         proposal.correction.tilts[which],
-        step_size * (0.5 + 0.7 * dice.uniform()),
+        step_size * xp.maximum(1.2 * dice.uniform() ** 0.5, _SHORTEST),
         xp.where(is_jump, 0, leaps),
     )
     there = proposals.place(proposal, end.point)

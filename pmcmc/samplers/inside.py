@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from pmcmc.samplers.batches import Costly
-from pmcmc.samplers.chains import BLOCK
+from pmcmc.samplers.chains import Kernel
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.target import Target, as_key, key_data
@@ -31,7 +31,7 @@ def for_each(
 
 
 def block(
-    engine: Engine,
+    kernel: Kernel,
     name: Hashable,
     step: Callable[..., tuple[Any, Step]],
     given: Any,
@@ -44,8 +44,8 @@ def block(
         def take(state: Any, key: Array) -> tuple[Any, Step]:
             return jax.tree.map(jnp.asarray, step(data, given, state, key))
 
-        return jax.lax.scan(take, state, jax.random.split(key, BLOCK))
+        return jax.lax.scan(take, state, jax.random.split(key, length))
 
-    count = len(jax.tree.leaves(states)[0])
+    length, count = kernel.block, len(jax.tree.leaves(states)[0])
     repeated = jax.tree.map(lambda x: np.broadcast_to(x, (count, *np.shape(x))), given)
-    return for_each(engine, name, run, rng, repeated, states)
+    return for_each(kernel.engine, (name, length), run, rng, repeated, states)

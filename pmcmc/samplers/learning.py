@@ -50,11 +50,14 @@ class Learnt(NamedTuple):
         membership = self.modes[:, None] == np.arange(len(self.mode_mass))
         return np.argmax(self.mixture.responsibilities(points) @ membership, axis=1)
 
-    def for_team(self, team: int) -> tuple[Mixture, Correction]:
-        """Its own components, and another's for any mode that it missed. Small modes get more than
-        their share, so that chains keep finding them."""
+    def of_team(self, team: int) -> np.ndarray:
+        """Its own components, and another's for any mode that it missed."""
         is_own = self.teams == team
-        kept = is_own | ~np.isin(self.modes, self.modes[is_own])
+        return is_own | ~np.isin(self.modes, self.modes[is_own])
+
+    def for_team(self, team: int) -> tuple[Mixture, Correction]:
+        """Small modes get more than their share, so that chains keep finding them."""
+        kept = self.of_team(team)
         (weights, *rest), modes = rows(self.mixture, kept), self.modes[kept]
         share = np.maximum(self.mode_mass, _SMALL_MODES_SHARE / len(self.mode_mass))
         weights = weights * (share / np.bincount(modes, weights))[modes]

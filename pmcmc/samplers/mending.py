@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from pmcmc.samplers import learning, warm_up
-from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers.engine import MOST_PARTICLES, Engine
 from pmcmc.samplers.exploring import Site
 from pmcmc.samplers.kernel import Step
@@ -38,8 +37,8 @@ def mended(
         rng, sites = settings.stream(Stage.MENDING, attempt, team), []
         for mode in known:
             anchors = rng.permutation(points[modes == mode])[:_ANCHORS]
-            mixture = learnt.mixture.pick(learnt.modes == mode)
-            sites.append(Site(engine, mixtures.heaviest(mixture), anchors, rng, anchors))
+            mixture = learnt.mixture.pick(learnt.of_team(team) & (learnt.modes == mode))
+            sites.append(Site(engine, mixture, anchors, rng, anchors))
         climbs = warm.climbs[team, known] if team < len(warm.climbs) else 0 * known
         return warm_up.explore(sites, climbs, settings, clock)
 

@@ -7,7 +7,7 @@ from blackjax.mcmc.random_walk import RWState
 
 from pmcmc.samplers import hamiltonian, inside, random_walk
 from pmcmc.samplers import proposal as proposals
-from pmcmc.samplers.chains import BLOCK, Kernel, Tuning
+from pmcmc.samplers.chains import Kernel, Tuning
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import Pmmh, Step, stretch
 from pmcmc.samplers.learning import Learnt
@@ -36,7 +36,7 @@ class Metropolis(Kernel):
     def advance(
         self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator
     ) -> tuple[Any, Step]:
-        return self.engine.loop(self._step, self._proposal(team, tuning), states, BLOCK, rng)
+        return self.engine.loop(self._step, self._proposal(team, tuning), states, self.block, rng)
 
     def retuned(self, tuning: Tuning, taken: Step) -> Tuning:
         rates = taken.acceptance_rate
@@ -75,13 +75,13 @@ class RandomWalk(Metropolis):
 
             return random_walk.step(key, log_density, proposal, state)
 
-        return inside.block(self.engine, "walk", step, self._proposal(team, tuning), states, rng)
+        return inside.block(self, "walk", step, self._proposal(team, tuning), states, rng)
 
 
 class Hamiltonian(Metropolis):
     """Warm-up has tuned its step size already."""
 
-    settling_blocks, patience, jump_chances = 1, 400, (0.3, 0.1)
+    settling_blocks, patience, jump_chances = 1, 800, (0.3, 0.05)
 
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)

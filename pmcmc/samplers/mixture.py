@@ -104,13 +104,14 @@ def tempered(log_weights: np.ndarray) -> np.ndarray:
     return weights
 
 
-def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int, is_bent: np.ndarray | None = None) -> Mixture:
-    """EM. A component with few effective points stays near its start, and so cannot collapse."""
+def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int, is_bent: np.ndarray | None = None, worth: float = 1.0) -> Mixture:
+    """EM. A component with few effective points stays near its start, and so cannot collapse.
+    Each point is `worth` this share of an independent one."""
     mixture, size = start, points.shape[1]
     for _ in range(rounds):
         distances = mixture.distances(points)
         shares = weights[:, None] * softmax(mixture.log_parts(distances), axis=1) + 1e-300
-        counts = effective_count(shares)
+        counts = worth * effective_count(shares)
         # A Student fit gives far points less say.
         says = shares * (DEGREES + size) / (DEGREES + distances)
         says /= says.sum(axis=0)
@@ -158,11 +159,11 @@ def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
 
 
 def follow(
-    mixture: Mixture, points: np.ndarray, weights: np.ndarray, most: int, rng: np.random.Generator
+    mixture: Mixture, points: np.ndarray, weights: np.ndarray, most: int, worth: float, rng: np.random.Generator
 ) -> Mixture:
     """Refit to new points, dropping components that have lost theirs and splitting the heaviest."""
-    is_bent = bending.choose(points, weights, float(effective_count(weights)))
-    count, mixture = len(mixture.weights), refit(mixture, points, weights, 1, is_bent)
+    is_bent = bending.choose(points, weights, worth * float(effective_count(weights)))
+    count, mixture = len(mixture.weights), refit(mixture, points, weights, 1, is_bent, worth)
     mixture = mixture.pick(mixture.weights >= min(2 / len(points), mixture.weights.max()))
     order = np.argsort(-mixture.weights, kind="stable")
     if split := int(np.clip(most - len(order), 0, min(count, len(order)))):
@@ -170,11 +171,7 @@ def follow(
         rest = Mixture(*(part[order[split:]] for part in mixture))
         mixture = join([_halved(heavy, rng), rest], np.array([heavy.weights.sum(), 1]))
     # Points that are few for a covariance must not be heard again at every turn.
-    return refit(mixture, points, weights, 3, is_bent) if len(mixture.weights) > 1 else mixture
-
-
-def heaviest(mixture: Mixture, most: int = 16) -> Mixture:
-    return mixture.pick(np.argsort(-mixture.weights, kind="stable")[:most])
+    return refit(mixture, points, weights, 3, is_bent, worth) if len(mixture.weights) > 1 else mixture
 
 
 def affordable(points: np.ndarray, for_each: int) -> int:

@@ -54,7 +54,7 @@ class Nuts(Kernel):
     def advance(
         self, team: int, tuning: Tuning, states: _State, rng: np.random.Generator
     ) -> tuple[_State, Step]:
-        return inside.block(self.engine, "nuts", self._step, None, states, rng)
+        return inside.block(self, "nuts", self._step, None, states, rng)
 
     def _log_density(self, data: Any) -> Callable[[Array], Array]:
         return lambda point: self._target.log_density(jax.random.key(0), point, data, 0)

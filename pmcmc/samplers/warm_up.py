@@ -81,12 +81,14 @@ def searched(engine: Engine, settings: Settings, clock: Clock, store: Store) -> 
     def of_team(team: int) -> Maxima:
         rng = settings.stream(Stage.SEARCHING, team)
         # The filter compiles on one core while the guide does on another.
-        if team and not engine.batch:
-            engine.evaluate(np.zeros((1, engine.size)), np.random.default_rng(0))
+        compile_one = engine.evaluate if team else engine.guide
+        compile_one(np.zeros((1, engine.size)), np.random.default_rng(0))
+        if not team:
+            engine.workers.progress.begin("Searching for modes", TEAMS * starts)
         return search.search(engine, starts, settings.draws is None, clock, rng)
 
     def computed() -> arrays.Arrays:
-        engine.workers.progress.begin("Searching for modes", TEAMS * starts)
+        engine.workers.progress.begin("Compiling", 0)
         return arrays.named(by_team(engine, of_team))
 
     starts = -(-settings.starts // TEAMS)

@@ -16,10 +16,12 @@ from pmcmc._support.errors import InputError, require_count, require_known
 from pmcmc._support.machine import processor_detail
 from pmcmc._support.names import Device, Filter, Sampler
 from pmcmc.samplers import driver, hosts
-from pmcmc.samplers.engine import BLOCK
+from pmcmc.samplers.batches import Costly
+from pmcmc.samplers.chains import BLOCK
+from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.settings import Settings
-from pmcmc.samplers.target import Target, as_key, key_data
+from pmcmc.samplers.target import key_data
 from pmcmc.samplers.warm_up import Warm
 from pmcmc.samplers.workers import Workers, core_count
 from pmcmc.studies import likelihood, planning
@@ -28,9 +30,12 @@ from pmcmc.studies.trace import versions
 
 # A step of any other costs what its warm-up makes it cost.
 SAMPLERS = ("pmmh", "correlated", "gibbs")
-_MOST_PERIODS, _TURNS, _SECONDS_A_TURN = 1_000_000, 3, 0.25
-# Of (chain, count): it does the work that many times, and waits for the result.
-Work = Callable[[int, int], Any]
+_MOST_PERIODS, _TURNS = 1_000_000, 3
+# A call has a cost of its own, which a run spreads over a block. A turn takes about this many
+# particle-periods, or one step.
+_WORK_A_TURN = 5_000_000
+# Of the number of chains: it takes some steps in each, waits for the result, and says how many.
+Work = Callable[[int], int]
 
 
 class Case(NamedTuple):
@@ -44,7 +49,8 @@ class Case(NamedTuple):
 
 class Timing(NamedTuple):
     """`seconds` is for one evaluation or step in every chain, and `nanoseconds` divides that by
-    chains, periods and particles. `peak_megabytes` is the most held so far."""
+    chains, periods and particles. `peak_megabytes` is the most held so far. Chains that are
+    `batched` run side by side in one compiled loop."""
 
     filter: Filter
     sampler: Sampler | None
@@ -55,10 +61,11 @@ class Timing(NamedTuple):
     seconds: float
     nanoseconds: float
     peak_megabytes: float | None
+    batched: bool
 
 
 def describe_machine(device: Device | None) -> dict[str, Any]:
-    found = hosts.devices(device, 1)
+    found = hosts.devices(device)
     name = found[0].device_kind
     if found[0].platform == "cpu":
         name = processor_detail("model name") or platform.machine()
@@ -90,65 +97,68 @@ def cases(
     return sorted(dict.fromkeys(found), key=lambda case: (case.particles or 1) * case.periods)
 
 
-def measure(study: Study, case: Case, chains: Sequence[int], device: Device | None) -> list[Timing]:
-    devices = hosts.devices(device, max(chains))
-    workers = Workers(None, study.cores, devices)
-    with jax.enable_x64(True), threadpool_limits(1, "blas"), jax.default_device(devices[0]):
-        began, work = time.perf_counter(), work_for(study, case, workers)
-        first = time.perf_counter() - began + _timed(work, workers, len(devices), 1)
-        once, timings = _timed(work, workers, len(devices), 1), []
-        # A call has a cost of its own, which a run spreads over a whole block.
-        count = int(np.clip(_SECONDS_A_TURN / once, 1, BLOCK))
-        count = int(np.clip(_SECONDS_A_TURN / _timed(work, workers, 1, count), 1, BLOCK))
+def measure(
+    study: Study, case: Case, chains: Sequence[int], device: Device | None, batched: bool = False
+) -> list[Timing]:
+    devices, timings, work = hosts.devices(device, batched), [], None
+    with (
+        jax.enable_x64(True),
+        threadpool_limits(1, "blas"),
+        jax.default_device(devices[0]),
+        Workers(None, study.cores, devices) as workers,
+    ):
         for width in chains:
-            seconds = float(np.median([_timed(work, workers, width, count) for _ in range(_TURNS)]))
+            if batched or work is None:  # A batch of another size is another program.
+                began, work = time.perf_counter(), work_for(study, case, workers, width * batched)
+                steps = work(width)
+                first = time.perf_counter() - began
+                compiling = max(first - steps * _timed(work, width), 0)
+            seconds = float(np.median([_timed(work, width) for _ in range(_TURNS)]))
             each = 1e9 * seconds / (width * case.periods * (case.particles or 1))
             memory = _peak_megabytes(devices[0])
-            timings.append(Timing(*case, width, max(first - once, 0), seconds, each, memory))
+            timings.append(Timing(*case, width, compiling, seconds, each, memory, batched))
     return timings
 
 
-def work_for(study: Study, case: Case, workers: Workers) -> Work:
+def work_for(study: Study, case: Case, workers: Workers, batch: int = 0) -> Work:
     """At the study's values, with its rows repeated to the length wanted."""
     target = likelihood.target(study, likelihood.choose(study, case.filter))
     data = np.resize(target.data, (case.periods, target.data.shape[1]))
-    target = dataclasses.replace(target, data=data)
-    point = target.space.unconstrain(study.values)
+    engine = Engine(dataclasses.replace(target, data=data), case.particles or 0, workers, batch)
+    point, rng = target.space.unconstrain(study.values), np.random.default_rng(0)
     if not np.isfinite(point).all():
         raise InputError("A value lies outside its prior. Change it under [values].")
-    return (
-        _steps(target, case, point, workers) if case.sampler else _evaluations(target, case, point)
-    )
+    size = case.periods * (case.particles or 1) * (batch or 1)
+    steps, points = int(np.clip(_WORK_A_TURN // size, 1, BLOCK)), np.tile(point, (batch or 1, 1))
+    if case.sampler:
+        warm = Warm(Learnt.around(point, 0.01), np.ones((1, 1)), 0, case.particles or 0, 0.0)
+        kernel = driver.kernel_for(engine, Settings(particles=case.particles, sampler=case.sampler), warm)
+        kernel.block, states = steps, kernel.start(points, rng)
 
+    def run(chain: int) -> None:
+        rng = np.random.default_rng(chain)
+        if case.sampler:
+            kernel.advance(0, kernel.form[0], states, rng)
+            return
+        alone = Costly("timed", engine.roles["true"].function)
+        for _ in range(steps):
+            engine.runner.evaluate(alone, key_data(rng, len(points)), points)
 
-def _timed(work: Work, workers: Workers, chains: int, count: int) -> float:
-    began = time.perf_counter()
-    workers.spread(lambda chain: work(chain, count), chains)
-    return (time.perf_counter() - began) / count
-
-
-def _evaluations(target: Target, case: Case, point: np.ndarray) -> Work:
-    def evaluate(key: Any, point: Any, data: Any) -> Any:
-        return target.log_density(as_key(key), point, data, case.particles or 0)
-
-    compiled = target.jit("timed", evaluate)
-
-    def work(chain: int, count: int) -> None:
-        for key in key_data(np.random.default_rng(chain), count):
-            jax.block_until_ready(compiled(key, point, target.data))
+    def work(chains: int) -> int:
+        if batch:
+            run(0)
+        else:
+            workers.spread(run, chains)
+        return steps
 
     return work
 
 
-def _steps(target: Target, case: Case, point: np.ndarray, workers: Workers) -> Work:
-    assert case.sampler is not None
-    warm = Warm(Learnt.around(point, 0.01), np.ones(1), case.particles or 0, 0.0)
-    settings = Settings(particles=case.particles, sampler=case.sampler)
-    kernel = driver.kernel_for(target, settings, warm, workers)
-    state = jax.device_get(kernel.start(point, np.random.default_rng(0)))
-    return lambda chain, count: kernel.advance(
-        kernel.form[0], state, count, np.random.default_rng(chain)
-    )
+def _timed(work: Work, chains: int) -> float:
+    """The seconds that a step takes."""
+    began = time.perf_counter()
+    steps = work(chains)
+    return (time.perf_counter() - began) / steps
 
 
 def _peak_megabytes(device: Any) -> float | None:

@@ -1,7 +1,7 @@
 """Runs of one study, made apart, as one run with all their chains."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,8 @@ from pmcmc.studies.run_folder import open_run
 
 def merge(runs: Sequence[Trace | str | os.PathLike[str]]) -> Trace:
     """One trace with the chains of several traces or run folders. They need the same study,
-    sampler, filter and number of draws, and different seeds."""
+    sampler and filter, and different seeds. Runs that chose their own length are thinned evenly
+    to the shortest; any others need the same number of draws."""
     if not isinstance(runs, list | tuple) or len(runs) < 2:
         raise InputError("Merging needs a list of at least two runs.")
     is_path = [isinstance(run, str | os.PathLike) for run in runs]
@@ -27,7 +28,9 @@ def merge(runs: Sequence[Trace | str | os.PathLike[str]]) -> Trace:
     labels = _common_modes(traces, records)
 
     def joined(datasets: list[xr.Dataset]) -> xr.Dataset:
-        whole = xr.concat(datasets, "chain", join="override")
+        length = min(each.sizes["draw"] for each in datasets)
+        thinned = [x.isel(draw=np.arange(length) * x.sizes["draw"] // length) for x in datasets]
+        whole = xr.concat(thinned, "chain", join="override").assign_coords(draw=np.arange(length))
         return whole.assign_coords(chain=np.arange(whole.sizes["chain"]))
 
     statistics = [group(trace, "sample_stats") for trace in traces]
@@ -36,7 +39,7 @@ def merge(runs: Sequence[Trace | str | os.PathLike[str]]) -> Trace:
         for each, new in zip(statistics, labels, strict=True)
     ]
     posterior = joined([group(trace, "posterior") for trace in traces])
-    record = _merged(records, labels, posterior.sizes["chain"])
+    record = _merged(records, labels, posterior.sizes)
     groups = arviz_bridge.groups(traces[0]) | {
         "posterior": posterior.assign_attrs({ATTRIBUTE: record.model_dump_json()}),
         "sample_stats": joined(relabelled),
@@ -58,7 +61,7 @@ def _require_mergeable(names: list[str], traces: list[Trace], records: list[Reco
                 f"{names[0]} and {name} cannot be merged: they differ in {changed}. "
                 "Merge only runs of one study."
             )
-        if count != draws[0]:
+        if count != draws[0] and not any(each.settings.get("ess") for each in records):
             raise InputError(
                 f"{names[0]} has {draws[0]:,} draws a chain and {name} has {count:,}. Lengthen the "
                 f"shorter with --resume --draws {max(draws)}."
@@ -105,19 +108,27 @@ def _meets(draws: np.ndarray, others: np.ndarray) -> bool:
     return bool(np.all((others.min(axis=0) <= middle) & (middle <= others.max(axis=0))))
 
 
-def _merged(records: list[Record], labels: list[np.ndarray], chains: int) -> Record:
+def _merged(records: list[Record], labels: list[np.ndarray], sizes: Mapping[Hashable, int]) -> Record:
     every = np.concatenate(labels)
     mass = np.bincount(every, np.concatenate([each.mode_mass for each in records])) / len(records)
     climbs = np.concatenate([each.mode_climbs for each in records])
     starts = sum(each.settings["starts"] for each in records)
     changes = {
-        "settings": records[0].settings | {"chains": chains, "starts": starts},
+        "settings": records[0].settings | {"chains": sizes["chain"], "draws": sizes["draw"], "starts": starts},
         "seeds": [seed for each in records for seed in each.seeds],
         "is_preview": any(each.is_preview for each in records),
         "particles": min(each.particles for each in records),
         "noise": max(each.noise for each in records),
         "mode_mass": mass.tolist(),
         "mode_climbs": np.bincount(every, climbs).astype(int).tolist() if len(climbs) else [],
+        "climbs_by_search": [
+            np.bincount(new, own, len(mass)).astype(int).tolist()
+            for each, new in zip(records, labels, strict=True)
+            for own in each.climbs_by_search or [each.mode_climbs] * bool(each.mode_climbs)
+        ],
+        "optimiser_runs": sum(each.optimiser_runs or each.settings["starts"] for each in records),
+        "mends": [mend for each in records for mend in each.mends],
+        "cut_short": max(each.cut_short for each in records),
         "log_evidence": [x for each in records for x in each.log_evidence],
         "had_scout": all(each.had_scout for each in records),
         "devices": [device for each in records for device in each.devices],

@@ -5,15 +5,15 @@ import pandas as pd
 
 from pmcmc._support.arviz_bridge import Trace, group
 from pmcmc.filters.choice import APPROXIMATE
+from pmcmc.samplers.settings import LEAST_ESS
+from pmcmc.samplers.stopping import MOST_R_HAT, is_sticky, longest_stays
 from pmcmc.studies.record import Record, record_of
 from pmcmc.studies.revisiting import family_of
 from pmcmc.studies.tables import modes, table
 
-MOST_R_HAT = 1.01
-LEAST_ESS = 400
 _MOST_NOISE = 1.7
-# A chain is sticky if it holds one point for this many draws, and for this share of all its draws.
-_LONG_STAY, _LONG_STAY_SHARE = 100, 0.05
+# Chains that changed mode so often have weighed the modes better than warm-up can.
+_ENOUGH_CROSSINGS = 100
 
 
 def problems(trace: Trace) -> list[str]:
@@ -49,6 +49,11 @@ def _of_a_maximum(trace: Trace, rows: pd.DataFrame) -> list[str]:
 def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
     record, sizes = record_of(trace), group(trace, "posterior").sizes
     found = _poor_mixing(rows, record, sizes["chain"], sizes["draw"])
+    if record.cut_short == "warm-up":
+        found.append(
+            "NOT CONVERGED: the time ran out during warm-up, which may therefore have missed a "
+            "mode. Run again with --resume, and a larger --max-minutes or none."
+        )
     if record.settings["filter"] in APPROXIMATE:
         found.append(
             f"APPROXIMATE: the {record.settings['filter']} Kalman filter is not exact, "
@@ -60,18 +65,19 @@ def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
             "Run without --quick before you quote a number."
         )
         return [preview, *(problem.partition(" Run again")[0] for problem in found)]
-    probability = modes(trace)["probability"]
+    probability, labels = modes(trace)["probability"], group(trace, "sample_stats")["mode"]
+    is_weighed = np.count_nonzero(labels.diff("draw")) >= _ENOUGH_CROSSINGS
     # Tempering makes no search, and so has no climbs.
     for mode, climbs in enumerate(record.mode_climbs, 1):
         share, mass = probability.get(mode, 0.0), record.mode_mass[mode - 1]
-        if abs(share - mass) > 0.25 or (mass > 0.02 and share == 0):
+        if (abs(share - mass) > 0.25 and not is_weighed) or (mass > 0.02 and share == 0):
             found.append(
                 f"The chains give mode {mode} a probability of {share:.2f}, but warm-up measured "
-                f"{mass:.2f}. Run again with a larger --tune, and compare."
+                f"{mass:.2f}. Run again with another --seed and the default --sampler, and compare."
             )
         if climbs < 2 and share > 0.5:
             found.append(
-                f"Only one of {record.settings['starts']} searches led to mode {mode}, the "
+                f"Only one of {_optimiser_runs(record)} optimiser runs led to mode {mode}, the "
                 "largest, so a still larger one may have been missed. Run again with --starts "
                 f"{4 * record.settings['starts']} and another --seed, and compare."
             )
@@ -87,12 +93,11 @@ def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
 def _bad_steps(trace: Trace, record: Record) -> list[str]:
     statistics, found = group(trace, "sample_stats"), []
     moves = statistics["accepted"].transpose("chain", "draw").to_numpy()
-    stays = [np.diff(np.flatnonzero([True, *chain, True])).max() - 1 for chain in moves]
-    if max(stays) >= max(_LONG_STAY, _LONG_STAY_SHARE * moves.shape[1]):
-        cure = f"--particles {4 * record.particles}" if record.particles else "a larger --tune"
+    stays = longest_stays(moves)
+    if is_sticky(max(stays), moves.shape[1]):
         found.append(
             f"STICKY: chain {np.argmax(stays)} stayed at one point for {max(stays):,} of its "
-            f"{moves.shape[1]:,} draws, so that point weighs too much. Run again with {cure}."
+            f"{moves.shape[1]:,} draws, so that point weighs too much. {_cure(record, moves.shape[1])}"
         )
     if divergences := int(statistics.get("diverging", np.zeros(1)).sum()):
         found.append(
@@ -108,10 +113,47 @@ def passed(trace: Trace) -> str:
             "Converged: several climbs reached this maximum, "
             "and the likelihood curves down from it."
         )
+    record = record_of(trace)
     return (
-        f"Converged: R-hat is below {MOST_R_HAT}, and bulk and tail ESS are above {LEAST_ESS}, "
-        "for every parameter."
+        f"Converged: R-hat is below {MOST_R_HAT}, and bulk and tail ESS are above "
+        f"{_wanted_ess(record):,}, for every parameter.{_how_often_found(record)}"
     )
+
+
+def _how_often_found(record: Record) -> str:
+    if not record.mode_climbs:
+        return ""
+    searches, each = np.array(record.climbs_by_search or [record.mode_climbs]), []
+    for mode, counts in enumerate(searches.T, 1):
+        name = f"mode {mode}" if len(searches.T) > 1 else "the one mode"
+        apart = f" ({' + '.join(map(str, counts))})" * (len(searches) > 1)
+        each.append(f"{counts.sum()}{apart} led to {name}")
+    within = f" in {len(searches)} independent searches" * (len(searches) > 1)
+    return (
+        f" Of {_optimiser_runs(record)} optimiser runs{within}, {', '.join(each)}. This verdict "
+        "covers only the modes that were found."
+    )
+
+
+def _optimiser_runs(record: Record) -> int:
+    return record.optimiser_runs or record.settings["starts"]
+
+
+def _wanted_ess(record: Record) -> int:
+    return record.settings.get("ess") or LEAST_ESS
+
+
+def _cure(record: Record, draws: int) -> str:
+    if record.cut_short:
+        return "Run again with --resume, since the time ran out."
+    if record.settings["sampler"] == "smc":
+        return f"Run again with --draws {4 * draws}."
+    if record.settings.get("ess"):
+        return (
+            "Run again with those parameters fixed, with tighter priors, or with another "
+            "--sampler: more draws did not help."
+        )
+    return f"Run again with --resume --ess {LEAST_ESS}, or without --draws, to go on until it passes."
 
 
 def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) -> list[str]:
@@ -119,23 +161,19 @@ def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) ->
     # A chain that never moved has no ESS and no R-hat, and must not pass for want of one.
     ess = rows[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     r_hat = rows["r_hat"].fillna(float("inf"))
-    longer = f"--draws {max(4 * draws, 6000)} --tune {max(2 * record.settings['tune'], 6000)}"
-    if record.settings["sampler"] == "hamiltonian":
-        longer = f"--draws {max(3 * draws, 1500)} --tune {max(2 * record.settings['tune'], 300)}"
+    cure, wanted = _cure(record, draws), _wanted_ess(record)
     if chains == 1:
         found.append("One chain cannot show convergence. Run again with --chains 4.")
     elif r_hat.max() >= MOST_R_HAT:
         found.append(
             f"NOT CONVERGED: the chains disagree about {_some(r_hat[r_hat >= MOST_R_HAT])} "
             f"(R-hat up to {r_hat.max():.3f}; it should be below {MOST_R_HAT}). Do not quote this "
-            f"table. Run again with {longer}; if they still disagree, fix or tighten the priors "
-            "of those parameters."
+            f"table. {cure}"
         )
-    if ess.min() <= LEAST_ESS:
+    if ess.min() <= wanted:
         found.append(
-            f"NOT CONVERGED: there are too few effective draws of {_some(-ess[ess <= LEAST_ESS])} "
-            f"(ESS down to {ess.min():.0f}; it should be above {LEAST_ESS}). "
-            f"Run again with {longer}."
+            f"NOT CONVERGED: there are too few effective draws of {_some(-ess[ess <= wanted])} "
+            f"(ESS down to {ess.min():.0f}; it should be above {wanted:,}). {cure}"
         )
     return found
 

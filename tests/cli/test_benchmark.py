@@ -11,7 +11,7 @@ SMALL = "--particles", "8", "--periods", "10", "--chains", "2,1"
 def test_it_times_each_case_and_saves_what_it_prints(run_command, tmp_path):
     saved, plot = tmp_path / "times.json", tmp_path / "times.png"
     code, out, err = run_command(
-        "benchmark", *SMALL, "--format", "json", "--out", saved, "--plot", plot
+        "benchmark", *SMALL, "--batch", 8, "--format", "json", "--out", saved, "--plot", plot
     )
     found = json.loads(out)
     assert (code, found["platform"], found["format_version"]) == (0, "cpu", 1)
@@ -19,7 +19,8 @@ def test_it_times_each_case_and_saves_what_it_prints(run_command, tmp_path):
     assert found["device"] in err
     assert plot.read_bytes().startswith(b"\x89PNG")
     cases = [(row["filter"], row["sampler"], row["chains"]) for row in found["timings"]]
-    assert cases == [("bootstrap", name, chains) for name in (None, "pmmh") for chains in (1, 2)]
+    assert cases == [("bootstrap", name, chains) for name in (None, "pmmh") for chains in (1, 2, 8)]
+    assert [row["batched"] for row in found["timings"]] == [False, False, True] * 2
     for row in found["timings"]:
         assert row["nanoseconds"] == pytest.approx(1e9 * row["seconds"] / (80 * row["chains"]))
         assert row["compile_seconds"] > 0
@@ -47,6 +48,7 @@ def test_a_stop_keeps_what_was_measured(run_command, tmp_path, monkeypatch):
         (["--particles", "1"], "particles is 1"),
         (["--periods", "0"], "periods is 0"),
         (["--chains", "0,2"], "chains is 0"),
+        (["--batch", "0"], "is 0"),
         (["--sampler", "nuts"], "Choose from: pmmh"),
         (["--filter", "kalman"], "needs a LinearGaussianModel"),
         (["--device", "gpu"], "jax[cuda12]"),

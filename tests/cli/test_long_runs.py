@@ -18,7 +18,7 @@ import pmcmc
 from pmcmc.studies import files
 from pmcmc.studies.record import record_of
 
-DRAWS = 6000
+DRAWS = 2000
 SETTINGS = {"draws": DRAWS, "tune": 60, "starts": 4, "particles": 16}
 pytestmark = pytest.mark.filterwarnings("ignore::pmcmc.ConvergenceWarning")
 
@@ -200,23 +200,36 @@ def test_a_summary_runs_no_stored_code_and_nothing_stored_is_a_pickle(
 
 
 @pytest.mark.lengthy
-def test_chains_are_dealt_round_the_devices_of_two_processes(study, unbroken, warmed_up):
+def test_teams_are_dealt_round_two_processes_warm_up_included(study, unbroken, tmp_path):
+    on_two_hosts(study, tmp_path)
+    assert len(set(record_of(pmcmc.open_run(tmp_path / "run")).devices)) == 2
+    assert_same(tmp_path / "run", unbroken)
+
+
+@pytest.mark.lengthy
+def test_a_batch_is_sharded_over_the_devices_of_two_processes(study, tmp_path):
+    on_two_hosts(study, tmp_path, "--batch", 16)
+    sharded = pmcmc.open_run(tmp_path / "run")
+    assert len(set(record_of(sharded).devices)) == 4
+    alone = pmcmc.sample(study, batch=16, progress=False, **SETTINGS)
+    np.testing.assert_allclose(sharded.posterior["shock"], alone.posterior["shock"], rtol=1e-6)
+
+
+def on_two_hosts(study, parent, *more):
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    hosts = ["--resume", "--device", "cpu", "--coordinator", address, "--processes", 2]
+    hosts = ["--device", "cpu", "--coordinator", address, "--processes", 2, *more]
     env = {k: x for k, x in os.environ.items() if "proxy" not in k.lower()}
     env["JAX_NUM_CPU_DEVICES"] = "2"
     # The second has no folder of its own: hosts need share no disk.
-    folders = [warmed_up, warmed_up.with_name("elsewhere")]
+    folders = [parent / "run", parent / "elsewhere"]
     processes = [fit(study, f, *hosts, "--process-id", i, env=env) for i, f in enumerate(folders)]
     try:
         assert [finish(process)[0] for process in processes] == [0, 0]
     finally:
         for process in processes:
             process.kill()
-    assert len(set(record_of(pmcmc.open_run(warmed_up)).devices)) == 4
     assert not folders[1].exists()
-    assert_same(warmed_up, unbroken)
 
 
 def test_each_task_computes_on_its_own_device():

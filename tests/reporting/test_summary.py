@@ -35,7 +35,7 @@ def made_up(
     zeros = np.zeros(modes.shape)
     steps = Step(position, zeros, zeros + np.arange(zeros.shape[1]) >= stay, zeros + 1, zeros)
     result = Result(
-        steps._replace(is_jump=zeros == 0), modes, np.array(mass), np.array(climbs), 64, noise
+        steps._replace(is_jump=zeros == 0), modes, np.array(mass), np.array(climbs, ndmin=2), 64, noise
     )
     with jax.enable_x64(True):
         plan = Plan(Settings(), Choice(filter), preview)
@@ -83,6 +83,12 @@ def test_users_text_stays_text(trace):
 
 def test_a_sound_run_has_no_problems(trace):
     assert pmcmc.problems(trace) == []
+
+
+def test_the_verdict_says_how_often_each_mode_was_found():
+    text = " ".join(pmcmc.summary(made_up(MIXED, climbs=[(3, 20), (0, 25)])).split())
+    assert "in 2 independent searches, 3 (3 + 0) led to mode 1, 45 (20 + 25) led to mode 2" in text
+    assert "covers only the modes that were found" in text
 
 
 @pytest.mark.parametrize(

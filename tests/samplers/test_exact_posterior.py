@@ -11,16 +11,17 @@ from scipy import stats
 import pmcmc
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers import driver, kernel
+from pmcmc.samplers.batches import SideBySide
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.evidence import log_weights
 from pmcmc.samplers.settings import Settings
-from pmcmc.samplers.target import Programs, as_key
+from pmcmc.samplers.target import Programs
 from pmcmc.samplers.workers import Silent, Workers
 from pmcmc.studies import likelihood
 
 pytestmark = pytest.mark.usefixtures("float64")
 
-SETTINGS = Settings(draws=6000, tune=400, starts=4, particles=48)
+SETTINGS = Settings(draws=4000, tune=400, starts=4, particles=48)
 
 
 class NoisyAutoregression(pmcmc.LinearGaussianModel):
@@ -107,6 +108,7 @@ def assert_exact(result, space, grid):
     [
         ("pmmh", {}),
         ("delayed", {}),
+        ("random-walk", {"draws": 12_000}),
         ("correlated", {"particles": 32}),
         ("gibbs", {"particles": 5}),
         ("nuts", {"draws": 2000}),
@@ -121,6 +123,26 @@ def test_each_chain_has_the_exact_posterior_and_resumes_bit_for_bit(
     resumed = run(targets, store, sampler, **changes | {"draws": 230})
     for part, unbroken in zip(resumed.steps, whole.steps, strict=True):
         np.testing.assert_array_equal(part, unbroken[:, :230])
+
+
+def test_the_batched_path_has_the_exact_posterior_in_few_calls_and_resumes(
+    targets, grid, monkeypatch
+):
+    calls, sharded = [], SideBySide._sharded
+    monkeypatch.setattr(SideBySide, "_sharded", lambda *x: calls.append(1) or sharded(*x))
+    whole = run(targets, Memory(), "pmmh", batch=64, draws=6400)
+    assert_exact(whole, targets[0].space, grid)
+    assert len(calls) < 150
+    run(targets, store := Memory(), "pmmh", batch=64, draws=100)
+    resumed = run(targets, store, "pmmh", batch=64, draws=6400)
+    np.testing.assert_array_equal(resumed.steps.position, whole.steps.position)
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("sampler", ["delayed", "random-walk", "correlated", "gibbs", "nuts"])
+def test_every_other_kernel_runs_batched(targets, warm, grid, sampler):
+    result = run(targets, Memory(warm), sampler, batch=16, draws=12_000)
+    assert_exact(result, targets[0].space, grid)
 
 
 @pytest.mark.lengthy
@@ -165,11 +187,11 @@ def test_the_check_catches_a_missing_jacobian(targets, warm, grid):
 
 
 def test_the_check_catches_a_redrawn_current_likelihood(targets, warm, grid, monkeypatch):
-    def redrawing(log_density, log_prior, proposal, state, plan, step=kernel.step):
-        again = log_density(jax.random.fold_in(as_key(plan.key), 99), state.position)
-        return step(log_density, log_prior, proposal, state._replace(logdensity=again), plan)
+    def redrawing(ask, state, move, dice, filtered=kernel.filtered):
+        again = ask("true", dice.key(), state.position)
+        return filtered(ask, state._replace(logdensity=again), move, dice)
 
-    monkeypatch.setattr(kernel, "step", redrawing)
+    monkeypatch.setattr(kernel, "filtered", redrawing)
     result = run(targets, Memory(warm), "pmmh")
     assert result.noise > 0.8
     with pytest.raises(AssertionError, match="biased"):

@@ -1,7 +1,6 @@
 """A wrong guide and a noisy likelihood must still give the exact posterior, over two modes."""
 
 import dataclasses
-import types
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +11,9 @@ from jax.scipy.stats import norm
 from pmcmc._support.arviz_bridge import mixing
 from pmcmc.priors.families import from_parameters
 from pmcmc.priors.space import ParameterSpace
-from pmcmc.samplers import driver, hamiltonian_warm_up
-from pmcmc.samplers.hamiltonian import Basins
+from pmcmc.samplers import driver
 from pmcmc.samplers.settings import Settings
 from pmcmc.samplers.target import Target
-from pmcmc.samplers.workers import Workers
 
 SETTINGS = Settings(chains=2, draws=2500, tune=300, starts=24, sampler="hamiltonian")
 PRIOR_SD, MODES = 3.0, [(0.7, -2.0, 0.3), (0.3, 2.5, 0.1)]
@@ -42,14 +39,17 @@ def target():
     return Target(
         ParameterSpace({"a": prior, "b": prior}),
         lambda key, values, *_: log_likelihood(values) + 0.4 * jax.random.normal(key) - 0.08,
-        None,
+        lambda _, values, __: log_likelihood(values, 0.8, 1.3),
         np.zeros(1),
-        rough_terms=lambda values, _: log_likelihood(values, 0.8, 1.3)[None],
+        is_guide_smooth=True,
     )
 
 
-def test_the_chains_have_the_exact_posterior(target):
-    result = driver.run(target, SETTINGS)
+@pytest.mark.parametrize(
+    "changes", [{}, {"sampler": "pmmh"}, {"sampler": "delayed"}, {"batch": 16, "draws": 4000}]
+)
+def test_the_chains_have_the_exact_posterior(target, changes):
+    result = driver.run(target, dataclasses.replace(SETTINGS, **changes))
     a, b = np.moveaxis(result.steps.position, -1, 0)
     precision = 4 + 1 / PRIOR_SD**2
     for draws, exact in (
@@ -69,14 +69,3 @@ def test_a_lengthened_run_equals_an_unbroken_one_on_any_cores(target):
     driver.run(target, dataclasses.replace(short, draws=50), store=store, cores=1)
     resumed, whole = driver.run(target, short, store=store), driver.run(target, short)
     np.testing.assert_array_equal(resumed.steps.position, whole.steps.position)
-
-
-def test_one_point_beyond_a_cliff_leaves_the_plane_as_it_is():
-    rng, slope = np.random.default_rng(0), np.array([0.3, -0.2])
-    points = np.vstack([rng.normal(size=(200, 2)), [9, 0]])
-    basin = Basins(np.zeros((1, 2)), np.eye(2)[None], np.ones(1), None, np.ones(1), points)
-    flat = types.SimpleNamespace(at=lambda point: [0.0])
-    found, _ = hamiltonian_warm_up._corrected(
-        flat, lambda x, _: x @ slope - 300 * (x[0] > 8), basin, Workers(), rng
-    )
-    np.testing.assert_allclose(found.tilts[0], slope, rtol=0.01)

@@ -36,7 +36,7 @@ def target_of(size):
         return jax.scipy.stats.norm.logpdf(data, means, NOISE).sum()
 
     space = ParameterSpace({name: parse_entry(Normal(0, 1), name) for name in NAMES[:size]})
-    return Target(space, log_likelihood, log_likelihood, DATA[:size], 0)
+    return Target(space, log_likelihood, None, DATA[:size], 0)
 
 
 def test_tempering_is_unbiased():

@@ -3,20 +3,25 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pmcmc.samplers import emulator, mixture, proposal
+from pmcmc.samplers import correction, mixture, proposal
+from pmcmc.samplers.anywhere import DeviceDice, HostDice
+from pmcmc.samplers.target import key_data
 
 TWO = mixture.Mixture(
     np.array([0.3, 0.7]),
     np.array([[0.0, 1.0], [9.0, -2.0]]),
     np.array([[[1.0, 0.6], [0.6, 2.0]], [[0.2, 0.0], [0.0, 0.5]]]),
+    np.zeros((2, 2, 0)),
 )
+# The second coordinate is shifted by the first one's square and cube.
+BENT = TWO._replace(bends=np.tile([[0.0, 0, 0, 0, 0], [0.8, 0, 0, 0.1, 0]], (2, 1, 1)))
 
 
 def test_the_density_equals_scipys():
     points = np.random.default_rng(0).normal(3, 4, (50, 2))
     parts = [
         w * stats.multivariate_t(m, s, mixture.DEGREES).pdf(points)
-        for w, m, s in zip(*TWO, strict=True)
+        for w, m, s in zip(*TWO[:3], strict=True)
     ]
     np.testing.assert_allclose(TWO.log_density(points), np.log(sum(parts)))
 
@@ -30,15 +35,50 @@ def test_fitting_recovers_the_mixture_that_made_the_points():
     assert np.sort(np.bincount(modes, fitted.weights)) == pytest.approx([0.3, 0.7], abs=0.01)
 
 
+def assert_mean_of_one(weights):
+    assert abs(weights.mean() - 1) < 4 * weights.std() / np.sqrt(len(weights)) < 0.05
+
+
 @pytest.mark.usefixtures("float64")
-def test_the_walks_density_is_that_of_its_draws():
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_the_densities_of_bent_walks_and_jumps_are_those_of_their_draws(is_compiled):
     """Between two components, where the choice of shape matters, importance weights average one."""
-    network = emulator.untrained(np.zeros(2), np.eye(2), np.zeros(2), 0.0, np.random.default_rng(0))
-    moves, origin = proposal.build(TWO, [network], 0.0, 0.7), np.array([5.5, -1.0])
-    assert 0.2 < TWO.responsibilities(origin[None])[0, 0] < 0.8
-    keys = jax.random.split(jax.random.key(0), 100_000)
-    ends = jax.vmap(proposal.walk, (0, None, None))(keys, moves, origin)
-    log_density = jax.vmap(proposal.log_walk_density, (None, None, 0))(moves, origin, ends)
-    log_density -= np.log(2 * np.pi * 0.7**2)
-    weights = np.exp(stats.multivariate_normal(origin, 0.2).logpdf(ends) - log_density)
-    assert abs(weights.mean() - 1) < 4 * weights.std() / np.sqrt(len(keys)) < 0.02
+    rng, count = np.random.default_rng(0), 100_000
+    moves, origin = proposal.build(BENT, None, 0.7), np.array([6.5, 0.5])
+    assert 0.1 < BENT.responsibilities(origin[None])[0, 0] < 0.9
+
+    def draw(moves, origins, keys):
+        dice = DeviceDice(keys) if is_compiled else HostDice(rng, count)
+        here = proposal.place(moves, origins)
+        walks, jumps = proposal.draw_walks(dice, moves, here), proposal.draw_jumps(dice, moves)
+        log_walk = proposal.log_walk_density(moves, here, proposal.place(moves, walks))
+        return walks, log_walk, jumps, proposal.place(moves, jumps).log_jump
+
+    given = moves, np.tile(origin, (count, 1)), key_data(rng, count)
+    walks, log_walk, jumps, log_jump = map(np.asarray, (jax.jit(draw) if is_compiled else draw)(*given))
+    log_walk = log_walk - np.log(2 * np.pi * 0.7**2)
+    assert_mean_of_one(np.exp(stats.multivariate_normal(origin, 0.05).logpdf(walks) - log_walk))
+    assert_mean_of_one(np.exp(stats.multivariate_normal([0, 1.5], 0.5).logpdf(jumps) - log_jump))
+    np.testing.assert_allclose(log_jump, BENT.log_jump_density(jumps))
+
+
+def test_one_component_bends_to_fit_a_banana_and_stays_straight_on_a_normal():
+    rng, weights = np.random.default_rng(0), np.full(4000, 1 / 4000)
+    normal = rng.normal(size=(8000, 3))
+    banana = normal * [1, 1, 0.2] + [0, 0, 0.5] * normal[:, :1] ** 2
+    exact = stats.norm.logpdf(normal[4000:]).sum(axis=1).mean() - np.log(0.2)
+    start = mixture.single(np.zeros(3), np.eye(3))
+    bent = mixture.follow(start, banana[:4000], weights, 1, 1.0, rng)
+    straight = mixture.refit(start, banana[:4000], weights, 5)
+    gaps = [exact - each.log_density(banana[4000:]).mean() for each in (bent, straight)]
+    assert gaps[0] < 0.25 < 1 < gaps[1]
+    assert not mixture.follow(start, normal[:4000], weights, 1, 1.0, rng).bends.any()
+
+
+@pytest.mark.parametrize("can_curve", [False, True])
+def test_points_beyond_a_cliff_leave_the_correction_as_it_is(can_curve):
+    rng, slope = np.random.default_rng(0), np.array([0.3, -0.2])
+    points = np.vstack([rng.normal(size=(400, 2)), [[9, 0], [0, 5]]])
+    gaps = points @ slope + np.r_[0.05 * rng.normal(size=400), -300, -np.inf]
+    found = correction.fit(TWO, points, gaps, can_curve)
+    np.testing.assert_allclose(found.at(points[:20]), points[:20] @ slope, atol=0.03)

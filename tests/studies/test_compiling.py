@@ -9,6 +9,8 @@ import pmcmc
 from pmcmc._support import compiling, disk_cache
 from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc.samplers.engine import Engine
+from pmcmc.samplers.learning import Learnt
+from pmcmc.samplers.metropolis import Hamiltonian, Metropolis
 from pmcmc.samplers.target import as_key
 from pmcmc.samplers.workers import Silent, Workers
 from pmcmc.studies import likelihood
@@ -21,11 +23,14 @@ class Lowered(Exception):
 
 
 def program_text(monkeypatch, study, platform):
-    """Of the block of sampler steps, exactly as a run would compile it."""
+    """Of the batched loop of sampler steps, exactly as a run would compile it."""
     target = likelihood.target(study, likelihood.choose(study))
     jit = jax.jit
 
-    def stop_at_lowering(function):
+    def stop_at_lowering(function, **options):
+        if getattr(function, "__name__", "") != "program":
+            return jit(function, **options)
+
         def lower(*given):
             raise Lowered(
                 jit(function).trace(*given).lower(lowering_platforms=(platform,)).as_text()
@@ -33,11 +38,15 @@ def program_text(monkeypatch, study, platform):
 
         return lower
 
+    glides = study.family.sampler is None and target.is_guide_smooth
+    engine, rng = Engine(target, 8, Workers(Silent()), 4, glides), np.random.default_rng(0)
+    learnt = Learnt.around(np.zeros(engine.size), 1.0)
+    kernel = (Hamiltonian if glides else Metropolis)(engine, learnt)
+    states = kernel.start(np.zeros((4, engine.size)), rng)
     with monkeypatch.context() as patch:
         patch.setattr(compiling.jax, "jit", stop_at_lowering)
-        engine = Engine(target, 8, Workers(Silent()))
-    with pytest.raises(Lowered) as stop:
-        engine.compile()
+        with pytest.raises(Lowered) as stop:
+            kernel.advance(0, kernel.form[0], states, rng)
     return str(stop.value)
 
 

@@ -51,7 +51,7 @@ class BoundedLongRunRisks(NearlyLinearModel):
         shadow = self.shadow
         table = floor_table(shadow.economy, shadow.equilibrium, shadow.months, gaussian=True)
         quick = eqx.tree_at(lambda model: model.table, self, table)
-        return assumed_density_filter(quick, data)
+        return assumed_density_filter(None, quick, data)
 
     def linear_part(self) -> LongRunRisks:
         return self.shadow

@@ -82,7 +82,7 @@ class LongRunRisks(ConditionallyLinearModel):
 
     @guide
     def matched_moments(self, data: Array) -> Estimate:
-        return assumed_density_filter(self, data)
+        return assumed_density_filter(None, self, data)
 
     def initial_regime(self) -> ShiftedGamma:
         persistence, shock = self._variance_process()
