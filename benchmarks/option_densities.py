@@ -33,7 +33,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder) / "quotes.csv", Path(folder) / "out"
         (quotes := option_densities.example(1305)).to_csv(file, index=False)
-        seconds, memory = run_pmcmc("option-densities", file, "--out", out, "--split", "2017-07")
+        seconds, memory, _ = run_pmcmc("option-densities", file, "--out", out, "--split", "2017-07")
         errors = pd.read_csv(out / "densities.csv").groupby("market").error.agg(["size", "max"])
     print(f"{len(quotes):,} quotes: {seconds:.0f} s, {memory:.2f} GB\n{errors}", flush=True)
     cases = [(x, months) for months in (156, 60) for x in (0.5, 0.97)]

@@ -42,7 +42,7 @@ def main() -> None:
                 writer = multiprocessing.Process(target=write, args=(path, scale))
                 writer.start()
                 writer.join()
-                found.append(min(run_pmcmc("data", path) for _ in range(3)))
+                found.append(min(run_pmcmc("data", path)[:2] for _ in range(3)))
                 size = path.stat().st_size / 1e6
             print(
                 f"{kind}, {size:.0f} MB: {found[-1][0]:.1f} s, {found[-1][1]:.2f} GB",

@@ -14,7 +14,7 @@ def main() -> None:
     for run in sys.argv[1:]:
         with tempfile.TemporaryDirectory() as folder:
             files = "--figures", "pdf", "--tables", "latex"
-            seconds, memory = run_pmcmc("report", run, "--out", f"{folder}/report.html", *files)
+            seconds, memory, _ = run_pmcmc("report", run, "--out", f"{folder}/report.html", *files)
         print(f"{run}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
         missed |= seconds > 120 or memory > 2
     raise SystemExit(missed)

@@ -27,7 +27,8 @@ def growth(case: dict) -> tuple[float, float, float]:
         *(Contender("pmcmc", 0, x, **{x: 10 * case[x]}, count=1) for x in ("particles", "periods")),
     ]
     usual, cores, *larger = (
-        each.seconds for each in race(contenders, "chains", **case, count=4, steps=25).values()
+        each.seconds / each.estimates[0]  # A turn says how many steps it took.
+        for each in race(contenders, "chains", **case, count=4).values()
     )
     return usual / cores, *(4 * seconds / usual for seconds in larger)
 

@@ -51,7 +51,7 @@ def posterior(returns: list[float], mean_sd: float, shock_sd: float) -> Run:
     return run
 
 
-def chains(study: str, filter: Any, particles: int, periods: int, count: int, steps: int) -> Run:
+def chains(study: str, filter: Any, particles: int, periods: int, count: int) -> Run:
     # Here, so that the races rest on the public names alone.
     from pmcmc.samplers.workers import Silent, Workers
     from pmcmc.studies import benchmarking
@@ -59,7 +59,7 @@ def chains(study: str, filter: Any, particles: int, periods: int, count: int, st
     case = benchmarking.Case(filter, "pmmh", particles, periods)
     workers = Workers(Silent())
     work = benchmarking.work_for(pmcmc.load(study), case, workers)
-    return lambda _: len(workers.spread(lambda chain: work(chain, steps), count))
+    return lambda _: work(count)
 
 
 class Linear(pmcmc.LinearGaussianModel):

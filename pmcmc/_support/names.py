@@ -14,7 +14,9 @@ Filter = Literal[
 ]
 Proposal = Literal["twisted", "one-step", "blind"]
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]
-Sampler = Literal["pmmh", "correlated", "delayed", "gibbs", "nuts", "smc", "hamiltonian", "random-walk"]
+Sampler = Literal[
+    "pmmh", "correlated", "delayed", "gibbs", "nuts", "smc", "hamiltonian", "random-walk"
+]
 Method = Literal["posterior", "mle"]
 LowerBound = Literal[
     "none",

@@ -7,8 +7,8 @@ from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc._support.errors import FilterWarning, InputError
 from pmcmc._support.names import Filter
 from pmcmc._support.precision import in_float64
-from pmcmc.samplers.target import FEWEST_PARTICLES
 from pmcmc.samplers.engine import TOLERABLE_NOISE
+from pmcmc.samplers.target import FEWEST_PARTICLES
 from pmcmc.studies import likelihood
 from pmcmc.studies.revisiting import study_of
 from pmcmc.studies.study import Study

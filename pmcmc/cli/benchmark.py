@@ -68,7 +68,9 @@ def benchmark(
 
     loaded, machine = pmcmc.load(study), benchmarking.describe_machine(device)
     lengths = _counts(periods, "--periods") if periods else [n * len(loaded.data) for n in (1, 4)]
-    batches = _counts(batch, "--batch") if batch else [planning.BATCH] * (machine["platform"] != "cpu")
+    batches = (
+        _counts(batch, "--batch") if batch else [planning.BATCH] * (machine["platform"] != "cpu")
+    )
     samplers = [name for name in sampler or ["pmmh"] if name != "none"]
     cases = benchmarking.cases(loaded, filter or [], samplers, sizes, lengths, widths + batches)
     rows: list[dict[str, Any]] = []

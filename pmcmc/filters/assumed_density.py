@@ -1,11 +1,11 @@
-"""An assumed-density filter (Boyen and Koller 1998): a guide with no noise, for a model with regimes.
+"""An assumed-density filter: a guide with no noise, for a model with regimes.
 
 A Gaussian belief covers the state and the regime together. The regime's last shock keeps its own
 law within each period, and the belief then takes the mean and variance that result. That is what a
 plain Kalman filter lacks: a Gamma shock is one-sided, and mostly next to nothing.
 
 One period's data seldom tell whether it jumped, so the belief that it did is kept apart for one
-period more, as in the filter of Kim (1994).
+period more.
 """
 
 import itertools
@@ -70,7 +70,9 @@ def _run(
 
     def step(carry: tuple[Any, Any, Array], period: Any) -> tuple[Any, Array]:
         belief, other, share = *(beliefs.unpack(x, size) for x in carry[:2]), carry[2]
-        mean = [computed_once(x + share * (y - x)) for x, y in zip(belief.mean, other.mean, strict=True)]
+        mean = [
+            computed_once(x + share * (y - x)) for x, y in zip(belief.mean, other.mean, strict=True)
+        ]
         regime = jnp.stack(mean[states:])
         law = _shocks(model.regime_transition(regime.reshape(shape)))
         persistence = jax.jacfwd(lambda x: _shocks(model.regime_transition(x.reshape(shape))).mean)
@@ -92,7 +94,9 @@ def _run(
         )
         forecast = beliefs.predict(beliefs.certain(mean), transition).mean
         readings = reader(period, [*forecast[:states], *regime.ravel()])
-        quiet, jumped = (_given_shock(x, transition, readings, law, states) for x in (belief, other))
+        quiet, jumped = (
+            _given_shock(x, transition, readings, law, states) for x in (belief, other)
+        )
         return _merged(quiet, jumped, share, None if law.shape is None else law.shape[-1])
 
     covariance = _diagonal(
@@ -100,7 +104,9 @@ def _run(
         scalars.covariance(first.sd**2, size - states),
     )
     start = beliefs.start(Initial([*scalars.vector(initial.mean, states), *first.mean], covariance))
-    return jax.lax.scan(step, (beliefs.pack(start), beliefs.pack(start), jnp.array(0.5)), periods)[1]
+    return jax.lax.scan(step, (beliefs.pack(start), beliefs.pack(start), jnp.array(0.5)), periods)[
+        1
+    ]
 
 
 class _Given(NamedTuple):
@@ -139,8 +145,10 @@ def _given_shock(
         given, (jnp.zeros(()),), (law.sd[-1],), has_aux=True
     )
     weighed = [x / found.variance for x, found in zip(changes, innovations, strict=True)]
-    slope = -sum(jnp.sum(x * found.residual) for x, found in zip(weighed, innovations, strict=True))
-    curvature = sum(jnp.sum(x * change) for x, change in zip(weighed, changes, strict=True))
+    slope: Any = -sum(
+        jnp.sum(x * found.residual) for x, found in zip(weighed, innovations, strict=True)
+    )
+    curvature: Any = sum(jnp.sum(x * change) for x, change in zip(weighed, changes, strict=True))
     found = _Given(learnt, readings.log_density(innovations), gains, slope, curvature)
     return jax.tree.map(computed_once, found)
 
@@ -182,7 +190,9 @@ def _factored(belief: Belief) -> Belief:
     """With a unit lower triangle for a root, by way of the covariance, which is quickest."""
     size, root = len(belief.mean), scalars.identity(len(belief.mean))
     weighed = [list(map(scalars.times, row, belief.variances)) for row in belief.root]
-    left = scalars.symmetric(lambda i, j: computed_once(scalars.dot(weighed[i], belief.root[j])), size)
+    left = scalars.symmetric(
+        lambda i, j: computed_once(scalars.dot(weighed[i], belief.root[j])), size
+    )
     variances = []
     for k in range(size):
         variances.append(jnp.maximum(left[k][k], 0))
@@ -212,7 +222,7 @@ def _by_normal_equations(group: list[Reading]) -> tuple[list[Reading], Array]:
     for k in range(len(seen)):
         # A direction that no series sees becomes a reading that says nothing.
         inverse = computed_once(1 / (abs(gram[k][k]) + _BLUR**2 * product(k, k) + 1e-100))
-        row = [None] * k + gram[k][k:]
+        row: Vector = [None] * k + gram[k][k:]
         root = jnp.sqrt(inverse)
         found = {i: computed_once(row[j] * root) for j, i in enumerate(seen) if j >= k}
         loadings = [found.get(i) for i in range(len(group[0].loadings))]

@@ -34,7 +34,7 @@ class ParameterSpace:
         return {name: values[..., i] for i, name in enumerate(self.priors)}
 
     def values_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """`constrain` on the host, in pieces of one size, so that a longer chain compiles nothing."""
+        """`constrain` on the host, in pieces of one size, so that more draws compile nothing."""
         flat = points.reshape(-1, len(self))
         pieces = np.resize(flat, (-(-len(flat) // 1024), 1024, len(self)))
         values = np.concatenate([_onto(x, self._lower, self._upper)[0] for x in pieces])

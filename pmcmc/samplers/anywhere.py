@@ -47,7 +47,9 @@ def either(condition: Any, first: Tree, second: Tree) -> Tree:
 
     def choose(one: Any, other: Any) -> Any:
         spare = (1,) * (np.ndim(one) - condition.ndim)
-        return numpy_for(condition, one).where(condition.reshape(condition.shape + spare), one, other)
+        return numpy_for(condition, one).where(
+            condition.reshape(condition.shape + spare), one, other
+        )
 
     return jax.tree.map(choose, first, second)
 

@@ -156,7 +156,11 @@ class SideBySide:
         whole, split = PartitionSpec(), PartitionSpec(_MEMBERS)
 
         def program(data: Any, given: Any, own: Any) -> Any:
-            layout: Any = {"in_specs": (whole, whole, split), "out_specs": split, "check_vma": False}
+            layout: Any = {
+                "in_specs": (whole, whole, split),
+                "out_specs": split,
+                "check_vma": False,
+            }
             found = jax.shard_map(task, mesh=self._mesh, **layout)(data, given, own)
             return jax.lax.with_sharding_constraint(found, NamedSharding(self._mesh, whole))
 

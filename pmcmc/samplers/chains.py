@@ -141,8 +141,13 @@ class Chains:
         return f"{_name('draws', self._attempt)}-{self.blocks * BLOCK:08}"
 
     def _restore(self, found: Arrays) -> None:
-        tuning, states = {"tuning": self.tuning}, [self._kernel.form[1]] * sum(map(len, self._teams))
-        state = arrays.filled(tuning | {"states": states, "blocks": 0}, arrays.named(tuning) | found)
+        tuning, states = (
+            {"tuning": self.tuning},
+            [self._kernel.form[1]] * sum(map(len, self._teams)),
+        )
+        state = arrays.filled(
+            tuning | {"states": states, "blocks": 0}, arrays.named(tuning) | found
+        )
         self.tuning, self._states = state["tuning"], arrays.stacked(state["states"])
         while self.blocks < state["blocks"]:
             if not (found := self._store.load(self._next_draws())):

@@ -19,8 +19,9 @@ _OUTLYING = 6.0
 
 
 class Correction(NamedTuple):
-    """A row for each component of a mixture, which are blended by their shares in a point. `tilts`
-    are slopes, and `curves` weigh the terms of the point standardised by `centres` and `spreads`."""
+    """A row for each component of a mixture, which are blended by their shares in a point.
+    `tilts` are slopes, and `curves` weigh the terms of the point as `centres` and `spreads`
+    standardise it."""
 
     levels: Any
     tilts: Any

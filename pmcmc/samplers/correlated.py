@@ -25,7 +25,7 @@ from pmcmc.samplers.inside import model_at
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.metropolis import Metropolis
-from pmcmc.samplers.proposal import PADDING, Proposal
+from pmcmc.samplers.proposal import Proposal
 
 # The lowest that is good enough is used, since the Normals mix more slowly at each.
 _CORRELATIONS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
@@ -37,7 +37,7 @@ class Correlated(Metropolis):
 
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)
-        self._padding = PADDING
+        self._is_compiled = True
         assert engine.target.inside is not None
         self._target, self._kind = engine.target, engine.target.inside.kind
         self.form = self.form[0], (self.form[1], Noise(*Noise._fields))  # type: ignore[arg-type]
@@ -95,7 +95,9 @@ class Correlated(Metropolis):
     def _log_density(self, noise: Noise, point: Array, data: Any) -> Array:
         model, table = model_at(self._target, point, data)
         noise, always = noise._replace(resampling=ndtr(noise.resampling)), Resampling(threshold=1)
-        found = particle.run(noise, model, table, self.engine.particles, self._kind, always, in_order=True)
+        found = particle.run(
+            noise, model, table, self.engine.particles, self._kind, always, in_order=True
+        )
         log_prior = self._target.space.log_density(point)
         return finite_or_impossible(found.estimate.log_likelihood + log_prior)
 

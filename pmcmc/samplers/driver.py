@@ -1,7 +1,7 @@
 """A whole run: warm up, then sample with the kernel that was asked for until it is done."""
 
 import dataclasses
-import itertools
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pmcmc._support.precision import in_float64
-from pmcmc.samplers import arrays, hosts, mending, tempering
+from pmcmc.samplers import arrays, mending, tempering
 from pmcmc.samplers.chains import BLOCK, Chains, Kernel
 from pmcmc.samplers.correlated import Correlated
 from pmcmc.samplers.engine import Engine
@@ -17,8 +17,8 @@ from pmcmc.samplers.gibbs import Gibbs, require_densities
 from pmcmc.samplers.metropolis import Hamiltonian, Metropolis, RandomWalk
 from pmcmc.samplers.nuts import Nuts
 from pmcmc.samplers.settings import LEAST_ESS, Clock, Result, Settings
-from pmcmc.samplers.stopping import Standing
-from pmcmc.samplers.store import InTime, Nowhere, Store
+from pmcmc.samplers.stopping import Standing, is_sticky
+from pmcmc.samplers.store import InTime, Nowhere, Store, kept
 from pmcmc.samplers.target import Target
 from pmcmc.samplers.warm_up import Warm, warm_up
 from pmcmc.samplers.workers import Progress, Workers
@@ -54,7 +54,9 @@ def run(
     for_warm_up = dataclasses.replace(settings, particles=None) if is_frugal else settings
     particles = target.fewest_particles and (for_warm_up.particles or target.fewest_particles)
     with Workers(progress, cores if target.is_thread_safe else 1, devices) as workers:
-        engine = Engine(target, particles, workers, settings.batch, settings.sampler == "hamiltonian")
+        engine = Engine(
+            target, particles, workers, settings.batch, settings.sampler == "hamiltonian"
+        )
         if settings.sampler == "smc":
             return tempering.run(engine, settings, store)
         if settings.sampler == "gibbs":
@@ -63,17 +65,13 @@ def run(
         return _sampled(engine, warm, settings, clock, store, diagnose)
 
 
-def stored_mends(store: Store) -> list[arrays.Arrays]:
-    names = (f"warm-up-mended-{attempt}" for attempt in itertools.count(1))
-    return list(itertools.takewhile(bool, map(store.load, names)))
-
-
 def _sampled(
     engine: Engine, warm: Warm, settings: Settings, clock: Clock, store: Store, diagnose: Any
 ) -> Result:
-    mends, cut_short = stored_mends(store), ""
+    mends, cut_short = mending.stored_mends(store), ""
     if not (store.load("warm-up") or mends) and clock.is_up(everywhere=True):
-        # Chains after a shortened warm-up are not those of a resumed run.
+        # Chains after a shortened warm-up are not those of a resumed run, so only a mark is saved.
+        store.save("unfinished", {"is_unfinished": np.array(True)})
         store, cut_short = Nowhere(), "warm-up"
     while True:
         warm = Warm.restored(mends[-1]) if mends else warm
@@ -87,7 +85,9 @@ def _sampled(
             steps = arrays.rows(chains.steps(blocks), np.s_[:, : settings.draws])
             is_done = chains.blocks >= blocks
             break
-        blocks, standing, is_slow = _converged(chains, kernel, settings, clock, diagnose, len(mends))
+        blocks, standing, is_slow = _converged(
+            chains, kernel, settings, clock, diagnose, len(mends)
+        )
         steps, is_done = chains.steps(blocks), standing.shortfall(settings.ess or LEAST_ESS) < 1
         if not is_slow or clock.is_up(everywhere=True):
             break
@@ -95,10 +95,8 @@ def _sampled(
         better = mending.mended(engine, warm, steps, settings, clock, len(mends))
         if clock.is_up(everywhere=True):
             break
-        found = arrays.named(better) | arrays.named({"why": standing})
-        found["why.particles"] = np.array(warm.particles)
-        store.save(f"warm-up-mended-{len(mends) + 1}", found)
-        mends.append(hosts.from_leader(lambda found=found: found))  # type: ignore[misc]
+        found = functools.partial(mending.to_store, warm, standing, better)
+        mends.append(kept(store, mending.name_of(len(mends) + 1), found))
     if not is_done and clock.is_up(everywhere=True):
         cut_short = cut_short or "sampling"
     noise = float(chains.tuning.get("noise", 0.0)) if settings.sampler in FRUGAL else warm.noise
@@ -110,7 +108,7 @@ def _sampled(
         kernel.engine.particles,
         noise,
         starts=warm.starts,
-        mends=tuple(_in_words(found) for found in mends),
+        mends=tuple(map(mending.in_words, mends)),
         cut_short=cut_short,
     )
 
@@ -134,8 +132,9 @@ def _converged(
         progress.report(min(1 / shortfall, 1), standing.words(ess))
         if shortfall < 1 or clock.is_up(everywhere=True):
             return blocks, standing, False
-        # Lanes share the patience, but each must have had time to forget its start.
-        has_waited = length * min(settings.lanes, 4) >= kernel.patience * 2**mends
+        # Many lanes show sooner that they are slow, and so does a chain that sticks.
+        haste = 4 if settings.lanes > 1 or is_sticky(standing.stay, standing.draws) else 1
+        has_waited = length * haste >= kernel.patience * 2**mends
         if has_waited and standing.shortfall(LEAST_ESS) > _TOO_SLOW:
             if kernel.can_be_mended and mends < _MOST_MENDS:
                 return blocks, standing, True
@@ -144,14 +143,6 @@ def _converged(
         if length >= most:
             return blocks, standing, False
         blocks += int(np.ceil(_GROWTH * blocks))
-
-
-def _in_words(mend: arrays.Arrays) -> str:
-    standing = arrays.filled({"why": Standing(*Standing._fields)}, mend)["why"]  # type: ignore[arg-type]
-    cure = "the proposals were learnt again"
-    if mend["particles"] > mend["why.particles"]:
-        cure += f", with {int(mend['particles']):,} particles"
-    return f"after {standing.words(LEAST_ESS)}, {cure}"
 
 
 def kernel_for(engine: Engine, settings: Settings, warm: Warm) -> Kernel:

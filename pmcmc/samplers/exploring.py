@@ -24,7 +24,8 @@ _KEPT_DRAWS = 512
 _SPARE_DRAWS = 40
 # Of an independent draw. A walk moves little, where a trajectory goes far.
 _WORTH = 0.3
-# A round that moves the draws' means, in standard deviations, and their log spreads by less is calm.
+# A calm round moves the draws' means, in standard deviations, and their log spreads by less.
+# On a cheap guide the log mass is known well enough to be held to that too.
 _CALM = 0.15
 # Draws where the mixture is too thin count for more, by the root of up to this log shortfall. That
 # lets it spread along a ridge, and covers the tails in which a chain would stick.
@@ -48,7 +49,11 @@ class Effort(NamedTuple):
     def of(cls, engine: Engine) -> "Effort":
         effort = cls(24, 2 + engine.size + engine.size**2 // 4, 0)
         if engine.has_surrogate:
-            effort = cls(8, 24, 2 * engine.size, 0.1, 20) if engine.glides else cls(96, 4 + 4 * engine.size, 10 * engine.size)
+            effort = (
+                cls(8, 24, 2 * engine.size, 0.1, 20)
+                if engine.glides
+                else cls(96, 4 + 4 * engine.size, 10 * engine.size)
+            )
         return effort._replace(walkers=max(effort.walkers, engine.batch))
 
 
@@ -81,32 +86,45 @@ class Site:
         distinct, which = np.unique(starts, axis=0, return_inverse=True)
         self._walkers = Walkers.at(starts, engine.terrain(distinct, rng)[which], engine.glides)
 
+    # Where the density is zero, heights are minus infinity.
+    @np.errstate(invalid="ignore", divide="ignore")
     def explore(self) -> None:
+        visits = self._wander()
+        log_volume = self._log_volume(visits)
+        alive = arrays.rows(visits, np.isfinite(visits.height))
+        drawn = alive.position, alive.height, self._lifted(alive.position)
+        if np.isfinite(log_volume):
+            self._measure_gaps(*drawn[:2])
+            # From the walkers' target to the surrogate as it now stands.
+            surrogate = alive.height + self.correction.at(alive.position)
+            log_weights = surrogate - FLATTENING * (alive.height + drawn[2])
+            log_volume += logsumexp(log_weights) - np.log(len(visits.height))
+        self.log_masses.append(log_volume if np.isfinite(log_volume) else -np.inf)
+        # The first rounds are still on their way, and are left out.
+        kept = min(len(self.log_masses) // 2, self._effort.memory)
+        self._window = [*self._window[max(len(self._window) - kept, 0) :], drawn]
+        if np.isfinite(log_volume):
+            is_gaining = log_volume > min(self.log_masses[-3:]) + _CALM and self._engine.is_wide
+            is_calm = self._refit(_MOST_AT_FIRST) and not is_gaining
+            self.calm_rounds = self.calm_rounds + 1 if is_calm else 0
+
+    def _wander(self) -> Visit:
+        """The walkers' later steps in one round."""
         engine, effort = self._engine, self._effort
         role = "glide" if engine.glides else "guide" if engine.has_surrogate else "true"
-        shape = self._even, self.correction if engine.has_surrogate else None, self.step_size, effort.jump_chance
-        proposal = proposals.build(*shape, proposals.PADDING if engine.batch else 1)
+        shape = self._even, self.correction if engine.has_surrogate else None, self.step_size
+        proposal = proposals.build(*shape, effort.jump_chance, is_compiled=bool(engine.batch))
         self._walkers, visits = engine.loop(
             Wander(role), (proposal, self._bonus), self._walkers, effort.steps, self._rng
         )
-        self._retune(visits)
-        later = Visit(*(np.concatenate(x[:, effort.steps // 4 :]) for x in visits))
-        drawn_under = self._lifted(later.position)
-        log_volume = self._log_volume(later)
-        self._measure_gaps(later.position, later.height)
-        # From the walkers' target to the surrogate as it now stands.
-        alive = np.isfinite(later.height)
-        points, heights, drawn_under = later.position[alive], later.height[alive], drawn_under[alive]
-        log_weights = heights + self._corrected(points) - FLATTENING * (heights + drawn_under)
-        log_mass = log_volume + logsumexp(log_weights) - np.log(len(alive)) if alive.any() else -np.inf
-        self.filters += effort.walkers * effort.steps * (role == "true")
-        self.log_masses.append(log_mass if np.isfinite(log_mass) else -np.inf)
-        # The first rounds are still on their way, and are left out.
-        kept = min(len(self.log_masses) // 2, effort.memory)
-        self._window = [*self._window[len(self._window) - kept :], (points, heights, drawn_under)]
-        self.moves = 9
-        if np.isfinite(log_mass):
-            self.calm_rounds = self.calm_rounds + 1 if self._refit(_MOST_AT_FIRST) else 0
+        if engine.glides:
+            self.step_size = self._walkers.leap
+        elif engine.has_surrogate:
+            moved = visits.position[..., 0] == visits.candidate[..., 0]
+            self.step_size *= stretch(moved[~visits.is_jump])
+        else:  # A noisy density refuses even the shortest steps, which are therefore not tuned.
+            self.filters += visits.height.size
+        return Visit(*(np.concatenate(x[:, effort.steps // 4 :]) for x in visits))
 
     def finish(self) -> None:
         if np.isfinite(self.log_masses[-1]):
@@ -118,24 +136,13 @@ class Site:
         weights = self.mixture.weights**0.5
         return self.mixture._replace(weights=weights / weights.sum())
 
-    def _corrected(self, points: np.ndarray) -> np.ndarray:
-        return self.correction.at(points)
-
     def _lifted(self, points: np.ndarray) -> np.ndarray:
         """What walkers add to the guide."""
-        corrections = self._corrected(points)
+        corrections = self.correction.at(points)
         return corrections + self._bonus.at(corrections)
 
-    def _retune(self, visits: Visit) -> None:
-        moved = visits.position[..., 0] == visits.candidate[..., 0]
-        self.acc = moved[visits.is_jump].mean().round(2), moved[~visits.is_jump].mean().round(2)
-        if self._engine.glides:
-            self.step_size = self._walkers.leap
-        elif self._engine.has_surrogate:  # A noisy density refuses even the shortest steps.
-            self.step_size *= stretch(moved[~visits.is_jump])
-
     def _log_volume(self, visits: Visit) -> float:
-        """Of the walkers' target, by a geometric bridge (Meng and Wong 1996) between jumps and draws."""
+        """Of the walkers' target, by a geometric bridge between jumps and draws."""
         alive = arrays.rows(visits, np.isfinite(visits.height))
         if not len(alive.height):
             return -np.inf
@@ -145,7 +152,9 @@ class Site:
         if not np.isfinite(tried.candidate_height).any():
             return float(np.mean(heights - log_drawn))
         offered = FLATTENING * (tried.candidate_height + self._lifted(tried.candidate))
-        there = logsumexp((offered - wide.log_jump_density(tried.candidate)) / 2, b=1 / len(offered))
+        there = logsumexp(
+            (offered - wide.log_jump_density(tried.candidate)) / 2, b=1 / len(offered)
+        )
         back = logsumexp((log_drawn - heights) / 2, b=1 / len(heights))
         return float(there - back)
 
@@ -159,16 +168,16 @@ class Site:
         count = min(max(rounds * self._effort.filters, engine.batch), len(points))
         which = self._rng.choice(len(points), count, False, sparseness / sparseness.sum())
         true = self._engine.evaluate(points[which], self._rng)
-        with np.errstate(invalid="ignore"):
-            self._gaps.append((points[which], true - heights[first[which]]))
+        self._gaps.append((points[which], true - heights[first[which]]))
         self.filters += count
-        self.correction = correction.fit(self.mixture, *arrays.joined(self._gaps), engine.is_wide)
+        points, gaps = arrays.joined(self._gaps)
+        self.correction = correction.fit(self.mixture, points, gaps, engine.is_wide)
 
     def _refit(self, most: int, is_last: bool = False) -> bool:
         """Whether little changed."""
         size, before = self._engine.size, self._moments
         points, heights, offsets = arrays.joined(self._window)
-        corrections = self._corrected(points)
+        corrections = self.correction.at(points)
         plain = mixtures.tempered(FLATTENING * (corrections - offsets))
         middle = plain @ corrections
         spread = np.sqrt(plain @ (corrections - middle) ** 2)
@@ -187,7 +196,11 @@ class Site:
         points, which = np.unique(points, axis=0, return_inverse=True)
         weights = np.bincount(which, weights) / weights.sum()
         worth = 1.0 if self._engine.glides else _WORTH
-        affordable = worth * mixtures.effective_count(np.bincount(which)) / (size * (size + 3) / 2 + _SPARE_DRAWS)
+        affordable = (
+            worth
+            * mixtures.effective_count(np.bincount(which))
+            / (size * (size + 3) / 2 + _SPARE_DRAWS)
+        )
         most = int(np.clip(affordable, 1, min(most, 1 + size)))
         for _ in range(1 + 2 * (is_last and most > 1)):
             self.mixture = mixtures.follow(self.mixture, points, weights, most, worth, self._rng)
@@ -195,5 +208,4 @@ class Site:
         mean = weights @ points
         self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300
         moves = (mean - before[0]) ** 2 / variance + np.log(variance / before[1]) ** 2 / 2
-        self.moves = np.sqrt(moves.mean())
         return bool(np.sqrt(moves.mean()) < _CALM and not is_spreading)

@@ -57,7 +57,11 @@ def devices(kind: Device | None, is_batched: bool = True) -> list[Any]:
     try:
         found = jax.devices(kind or (None if is_batched else host_device().platform))
     except RuntimeError as error:
-        cure = 'pip install ".[cuda]", which brings jax[cuda12]' if kind == "gpu" else "unset JAX_PLATFORMS"
+        cure = (
+            'pip install ".[cuda]", which brings jax[cuda12]'
+            if kind == "gpu"
+            else "unset JAX_PLATFORMS"
+        )
         raise InputError(
             f"JAX sees no {str(kind).upper()} on this machine. Leave --device out to use what it "
             f"has, or if there is one, run: {cure}"

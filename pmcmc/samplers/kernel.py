@@ -59,8 +59,8 @@ class Pmmh:
 
 
 def walk_or_jump(ask: Ask, proposal: Proposal, here: Any, dice: Dice, tries: int = 1) -> Move:
-    """Of several `tries`, the surrogate picks one for the filter to run on: independent multiple-try
-    Metropolis (Liu, Liang and Wong 2000)."""
+    """Of several `tries`, the surrogate picks one for the filter to run on: independent
+    multiple-try Metropolis (Liu, Liang and Wong 2000)."""
     xp, is_jump = numpy_for(here), dice.uniform() < proposal.jump_chance
     points = xp.concatenate([proposals.draw_jumps(dice, proposal, tries), here[:, None]], axis=1)
     places = proposals.place(proposal, points)
@@ -90,7 +90,7 @@ def filtered(ask: Ask, state: RWState, move: Move, dice: Dice) -> tuple[RWState,
 
 
 def tested(state: Any, move: Move, log_density: Any, dice: Dice) -> tuple[RWState, Step]:
-    """A candidate that was refused already was never evaluated, and is not counted as impossible."""
+    """A candidate that was refused already was not evaluated, and is not counted as impossible."""
     xp = numpy_for(move.point)
     found = xp.where(xp.isnan(move.log_ratio), np.nan, log_density)
     chance = xp.nan_to_num(xp.exp(xp.minimum(found - state.logdensity + move.log_ratio, 0)))

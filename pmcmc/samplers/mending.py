@@ -1,14 +1,18 @@
 """Warm-up again, from what slow chains show to have been wrong with it."""
 
+import itertools
+
 import numpy as np
 from scipy.special import logsumexp
 
-from pmcmc.samplers import learning, warm_up
+from pmcmc.samplers import arrays, learning, warm_up
 from pmcmc.samplers.engine import MOST_PARTICLES, Engine
 from pmcmc.samplers.exploring import Site
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Found
-from pmcmc.samplers.settings import Clock, Settings, Stage
+from pmcmc.samplers.settings import LEAST_ESS, Clock, Settings, Stage
+from pmcmc.samplers.stopping import Standing
+from pmcmc.samplers.store import Store
 from pmcmc.samplers.warm_up import Warm
 
 # The points where chains stayed longest are filtered again, so many times each.
@@ -53,3 +57,23 @@ def _luck(engine: Engine, steps: Step, rng: np.random.Generator) -> float:
     points = np.repeat(np.concatenate(steps.position)[first[worst]], _REPEATS, axis=0)
     fresh = logsumexp(engine.evaluate(points, rng).reshape(-1, _REPEATS), axis=1, b=1 / _REPEATS)
     return float(np.average(carried[worst] - fresh, weights=stays[worst]))
+
+
+def name_of(attempt: int) -> str:
+    return f"warm-up-mended-{attempt}"
+
+
+def stored_mends(store: Store) -> list[arrays.Arrays]:
+    return list(itertools.takewhile(bool, map(store.load, map(name_of, itertools.count(1)))))
+
+
+def to_store(before: Warm, why: Standing, after: Warm) -> arrays.Arrays:
+    return arrays.named(after) | arrays.named({"why": why, "particles_before": before.particles})
+
+
+def in_words(mend: arrays.Arrays) -> str:
+    why = Standing(*(mend[f"why.{name}"].item() for name in Standing._fields))
+    cure = "the proposals were learnt again"
+    if mend["particles"] > mend["particles_before"]:
+        cure += f" with {int(mend['particles']):,} particles"
+    return f"at {why.words(LEAST_ESS)}, {cure}"

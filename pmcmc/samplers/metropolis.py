@@ -27,7 +27,7 @@ class Metropolis(Kernel):
         self._step: Any = Pmmh(_TRIES if engine.has_surrogate else 1, is_delayed)
         tuning = {"step_size": learnt.step_size, "jump_chance": np.mean(self.jump_chances)}
         self.form = tuning, RWState(0, 0)
-        self._padding = proposals.PADDING if engine.batch else 1
+        self._is_compiled = bool(engine.batch)
 
     def start(self, positions: np.ndarray, rng: np.random.Generator) -> Any:
         # A log density of minus infinity makes a chain accept its first possible candidate.
@@ -51,7 +51,9 @@ class Metropolis(Kernel):
     def _proposal(self, team: int, tuning: Tuning) -> proposals.Proposal:
         mixture, correction = self._learnt.for_team(team)
         shape = mixture, correction if self.engine.has_surrogate else None
-        return proposals.build(*shape, tuning["step_size"], tuning["jump_chance"], self._padding)
+        return proposals.build(
+            *shape, tuning["step_size"], tuning["jump_chance"], self._is_compiled
+        )
 
 
 class RandomWalk(Metropolis):
@@ -62,7 +64,7 @@ class RandomWalk(Metropolis):
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         self.jump_chances = (0.2, 0.2) if len(learnt.mode_mass) > 1 else (0.0, 0.0)
         super().__init__(engine, learnt)
-        self._padding = proposals.PADDING
+        self._is_compiled = True
 
     def advance(
         self, team: int, tuning: Tuning, states: Any, rng: np.random.Generator

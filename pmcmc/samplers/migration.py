@@ -35,10 +35,14 @@ def warm_up(found: Arrays, starts: int) -> Arrays:
     step_sizes = found.get("learnt.step_sizes", [2 / np.sqrt(means.shape[1])])
     correction = Correction.flat(Mixture(*[means] * 4), NO_SAY)
     correction = correction._replace(tilts=found.get("learnt.tilts", correction.tilts))
-    return found | arrays.named({"learnt": {"correction": correction}}) | {
-        "learnt.mixture.bends": np.zeros((*means.shape, 0)),
-        "learnt.teams": np.zeros(len(means), int),
-        "learnt.step_size": np.array(step_sizes[0]),
-        "climbs": found["climbs"][None],
-        "starts": np.array(starts),
-    }
+    return (
+        found
+        | arrays.named({"learnt": {"correction": correction}})
+        | {
+            "learnt.mixture.bends": np.zeros((*means.shape, 0)),
+            "learnt.teams": np.zeros(len(means), int),
+            "learnt.step_size": np.array(step_sizes[0]),
+            "climbs": found["climbs"][None],
+            "starts": np.array(starts),
+        }
+    )

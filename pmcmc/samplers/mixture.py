@@ -14,8 +14,9 @@ from pmcmc.samplers import bending
 DEGREES = 16.0
 # In a proposal each component has a wider twin, for safety.
 WIDE_SHARE, WIDE_FACTOR = 0.15, 2.0
-# Components that share this much of the smaller one's points belong to one mode.
-_OVERLAP = 0.02
+# Components that share this much of the smaller one's points belong to one mode; and mixtures
+# that share this much of each other's have found the same ground.
+_OVERLAP, _SAME = 0.02, 0.5
 
 
 class Mixture(NamedTuple):
@@ -30,6 +31,10 @@ class Mixture(NamedTuple):
         return Mixture(
             self.weights[which] / self.weights[which].sum(), *(a[which] for a in self[1:])
         )
+
+    def with_terms(self, count: int) -> "Mixture":
+        more = (0, 0), (0, 0), (0, count - self.bends.shape[2])
+        return self._replace(bends=np.pad(self.bends, more))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         which = rng.choice(len(self.weights), count, p=self.weights)
@@ -71,7 +76,9 @@ class Mixture(NamedTuple):
         """With the wider twins."""
         distances, size = self.distances(points), points.shape[1]
         core = self.log_parts(distances) + np.log(1 - WIDE_SHARE)
-        wide = self.log_parts(distances / WIDE_FACTOR) + np.log(WIDE_SHARE / WIDE_FACTOR ** (size / 2))
+        wide = self.log_parts(distances / WIDE_FACTOR) + np.log(
+            WIDE_SHARE / WIDE_FACTOR ** (size / 2)
+        )
         return logsumexp(np.hstack([core, wide]), axis=1)
 
     def responsibilities(self, points: np.ndarray) -> np.ndarray:
@@ -86,7 +93,7 @@ def join(mixtures: list[Mixture], shares: np.ndarray) -> Mixture:
     weights = np.concatenate([m.weights * s for m, s in zip(mixtures, shares, strict=True)])
     means, scales = (np.concatenate([m[part] for m in mixtures]) for part in (1, 2))
     terms = max(m.bends.shape[2] for m in mixtures)
-    bends = [np.pad(m.bends, ((0, 0), (0, 0), (0, terms - m.bends.shape[2]))) for m in mixtures]
+    bends = [m.with_terms(terms).bends for m in mixtures]
     return Mixture(weights / weights.sum(), means, scales, np.concatenate(bends))
 
 
@@ -104,7 +111,14 @@ def tempered(log_weights: np.ndarray) -> np.ndarray:
     return weights
 
 
-def refit(start: Mixture, points: np.ndarray, weights: np.ndarray, rounds: int, is_bent: np.ndarray | None = None, worth: float = 1.0) -> Mixture:
+def refit(
+    start: Mixture,
+    points: np.ndarray,
+    weights: np.ndarray,
+    rounds: int,
+    is_bent: np.ndarray | None = None,
+    worth: float = 1.0,
+) -> Mixture:
     """EM. A component with few effective points stays near its start, and so cannot collapse.
     Each point is `worth` this share of an independent one."""
     mixture, size = start, points.shape[1]
@@ -159,7 +173,12 @@ def grow(points: np.ndarray, most: int, rng: np.random.Generator) -> Mixture:
 
 
 def follow(
-    mixture: Mixture, points: np.ndarray, weights: np.ndarray, most: int, worth: float, rng: np.random.Generator
+    mixture: Mixture,
+    points: np.ndarray,
+    weights: np.ndarray,
+    most: int,
+    worth: float,
+    rng: np.random.Generator,
 ) -> Mixture:
     """Refit to new points, dropping components that have lost theirs and splitting the heaviest."""
     is_bent = bending.choose(points, weights, worth * float(effective_count(weights)))
@@ -171,7 +190,9 @@ def follow(
         rest = Mixture(*(part[order[split:]] for part in mixture))
         mixture = join([_halved(heavy, rng), rest], np.array([heavy.weights.sum(), 1]))
     # Points that are few for a covariance must not be heard again at every turn.
-    return refit(mixture, points, weights, 3, is_bent, worth) if len(mixture.weights) > 1 else mixture
+    return (
+        refit(mixture, points, weights, 3, is_bent, worth) if len(mixture.weights) > 1 else mixture
+    )
 
 
 def affordable(points: np.ndarray, for_each: int) -> int:
@@ -198,9 +219,12 @@ def modes_of(mixture: Mixture, points: np.ndarray, weights: np.ndarray) -> np.nd
 
 
 def overlapping(
-    mixtures: list[Mixture], draws: list[np.ndarray], overlap: float = _OVERLAP
+    mixtures: list[Mixture], draws: list[np.ndarray], both_ways: bool = False
 ) -> np.ndarray:
-    """A label for each mixture, the same for those whose own draws another could have made."""
+    """A label for each mixture, the same for those whose own draws another could have made.
+    `both_ways` asks for much more: that either could stand for the other."""
     log_densities = [np.array([other.log_density(own) for other in mixtures]) for own in draws]
     shared = np.array([softmax(each, axis=0).mean(axis=1) for each in log_densities])
-    return connected_components(shared > overlap * np.diag(shared)[:, None], directed=False)[1]
+    shared /= np.diag(shared)[:, None]
+    links = np.minimum(shared, shared.T) > _SAME if both_ways else shared > _OVERLAP
+    return connected_components(links, directed=False)[1]

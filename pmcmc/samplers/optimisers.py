@@ -14,7 +14,7 @@ from pmcmc.samplers.anywhere import Dice, either, numpy_for, times
 from pmcmc.samplers.batches import Ask, at_several
 
 _DIFFERENCE, _SUFFICIENT_GAIN, _BACKTRACK = 1e-6, 1e-4, 0.25
-# No trial goes further than this share of the prior's spread. Bold runs all end on the broadest peak.
+# A trial goes at most this share of the prior's spread. Bold runs all end on the broadest peak.
 _REACH = 0.3
 # A generation whose better half is this level, in log density, has reached its maximum.
 _LEVEL = 0.25
@@ -48,8 +48,13 @@ class QuasiNewton:
     which make one wide batch and need no second program."""
 
     glides: bool
-    # The host looks at the runs after so many steps, and stops those that have gained less.
-    steps, least_gain = 20, 0.1
+    least_gain = 0.3
+
+    @property
+    def steps(self) -> int:
+        """The host looks at the runs after so many, and stops those that have gained too little.
+        With dozens of parameters, BFGS can crawl for longer before it has learnt the curvature."""
+        return 30 if self.glides else 12
 
     def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
         return Run.begun(points, np.ones(len(points)))

@@ -17,7 +17,7 @@ from pmcmc.samplers.mixture import DEGREES, WIDE_FACTOR, WIDE_SHARE, Mixture
 from pmcmc.samplers.target import HostOrDevice
 
 # For a compiled loop, components are padded to a multiple of this, so that a new mixture fits.
-PADDING = 16
+_PADDING = 8
 
 
 class Proposal(NamedTuple):
@@ -38,14 +38,16 @@ def build(
     correction: Correction | None,
     step_size: float,
     jump_chance: float = 1.0,
-    padding: int = PADDING,
+    is_compiled: bool = False,
 ) -> Proposal:
-    count = len(mixture.weights)
+    count, padding = len(mixture.weights), _PADDING if is_compiled else 1
     places = np.arange(-(-count // padding) * padding)
     padded = np.minimum(places, count - 1)
     roots = np.linalg.cholesky(mixture.scales)[padded]
     log_peaks = np.where(places < count, mixture.log_peaks()[padded], -np.inf)
     correction = rows(correction, padded)
+    if is_compiled and correction:  # With no terms, a bend would make another program.
+        mixture = mixture.with_terms(correction.curves.shape[1])
     scalars = np.float64(step_size), np.float64(jump_chance)
     log_volumes, whiteners = np.linalg.slogdet(roots)[1], np.linalg.inv(roots)
     shapes = roots, whiteners, np.linalg.norm(roots, axis=2), mixture.bends[padded]
@@ -67,7 +69,9 @@ def place(proposal: Proposal, points: Any) -> Place:
     offsets = points[..., None, :] - proposal.means
     straight = offsets
     if proposal.bends.size:
-        straight = offsets - _by_component(proposal.bends, bending.terms(offsets / proposal.spreads))
+        straight = offsets - _by_component(
+            proposal.bends, bending.terms(offsets / proposal.spreads)
+        )
     local = _by_component(proposal.whiteners, straight)
     distances = (local**2).sum(axis=-1)
     core, wide = (

@@ -8,12 +8,12 @@ from pmcmc._support.errors import InputError
 from pmcmc.samplers import arrays
 from pmcmc.samplers.arrays import rows
 from pmcmc.samplers.engine import Engine
-from pmcmc.samplers.optimisers import Evolution, QuasiNewton, Run
+from pmcmc.samplers.optimisers import Evolution, QuasiNewton
 from pmcmc.samplers.settings import Clock
 
 _MOST_PRIOR_DRAWS = 20_000
 # Looks at the runs, at most; and further searches while only one run has reached the best maximum.
-_MOST_LOOKS, _MOST_REPEATS = 24, 3
+_MOST_LOOKS, _MOST_REPEATS = 30, 3
 # A guide can be this far, in log density, from the truth about a mode.
 MARGIN = 40.0
 # A dip on the way from one maximum to another must be deeper than a filter's noise to part them.
@@ -65,7 +65,7 @@ def _climbed(engine: Engine, starts: int, clock: Clock, rng: np.random.Generator
             gain = now - before
             has_hope = now + gain * left > now.max() - MARGIN
         goes_on = (gain > optimiser.least_gain) & has_hope & (not clock.is_up())
-        runs, before = Run(*runs[:-1], runs.is_running & goes_on), now
+        runs, before = runs._replace(is_running=runs.is_running & goes_on), now
         engine.workers.advance(int(running - runs.is_running.sum()))
         if not runs.is_running.any():
             break
@@ -74,7 +74,8 @@ def _climbed(engine: Engine, starts: int, clock: Clock, rng: np.random.Generator
 
 def _starts(engine: Engine, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """And the prior's spread. From the lowest points, such as explosive autoregressions, an
-    optimiser gets nowhere, so each start is the highest of several: more, the more there is to get wrong."""
+    optimiser gets nowhere, so each start is the highest of several, and of more where they are
+    cheap."""
     space, rivals = engine.target.space, max(engine.size ** (1 + engine.is_wide), 2)
     wanted = rivals * count
     draws = space.unconstrain(space.draw(rng, max(_MOST_PRIOR_DRAWS, wanted)))

@@ -39,7 +39,7 @@ class Settings:
     draws: int | None = None
     ess: int | None = None
     tune: int = 6000
-    starts: int = 96
+    starts: int = 128
     peaks: int = 8
     particles: int | None = None
     batch: int = 0
@@ -67,14 +67,17 @@ class Clock:
         if self._end is None:
             return False
         found = {"is_up": np.array(time.monotonic() > self._end)}
-        return bool((hosts.from_leader(lambda: found) if everywhere or self._in_step else found)["is_up"])
+        return bool(
+            (hosts.from_leader(lambda: found) if everywhere or self._in_step else found)["is_up"]
+        )
 
 
 class Result(NamedTuple):
     """Arrays run over (chain, draw), but `mode_climbs` over (team, mode). `noise` is the
     log-likelihood's standard deviation. `log_evidence` has an independent estimate for each chain,
     where the sampler makes one, and `had_scout` says that tempering's moves were chosen apart from
-    the chains. `mends` says why draws were discarded, and `cut_short` in which stage time ran out."""
+    the chains. `mends` says why draws were discarded, and `cut_short` in which stage the time ran
+    out."""
 
     steps: Step
     mode: np.ndarray

@@ -1,4 +1,4 @@
-"""How far chains are from converged. The verdict on a finished run holds them to the same limits."""
+"""How far chains are from converged. A finished run's verdict holds them to the same limits."""
 
 from typing import NamedTuple
 

@@ -112,7 +112,7 @@ def _next_stage(scout: _Population, rng: np.random.Generator) -> _Stage:
     picked = rng.choice(size, size, p=scout.weights / scout.weights.sum())
     most = mixture.affordable(particles.point, 60)
     shape = mixture.grow(particles.point[picked], most, rng)
-    proposal = proposals.build(shape, None, 1.5 / np.sqrt(shape.means.shape[1]), padding=most)
+    proposal = proposals.build(shape, None, 1.5 / np.sqrt(shape.means.shape[1]), is_compiled=True)
     rate = np.clip(particles.renewal.mean(), 0.01, 0.99)
     moves = np.clip(np.log(_MEMORY) / np.log1p(-rate), _FEWEST_MOVES, _MOST_MOVES)
     temperature = _next_temperature(particles.log_likelihood[picked], scout.temperature)

@@ -22,8 +22,8 @@ _BEGIN_TUNING, _TUNE, _ = dual_averaging_adaptation(0.75)
 class Bonus(NamedTuple):
     """For walkers that go where the correction is unusual, given its mean and spread so far.
 
-    A guide can be wrong by tens of log points along a ridge. The true bulk may then lie far from its
-    maximum, beyond a valley that the correction levels only once walkers have been there.
+    A guide can be wrong by tens of log points along a ridge. The true bulk may then lie far from
+    its maximum, beyond a valley that the correction levels only once walkers have been there.
     """
 
     middle: Any = 0.0
@@ -78,7 +78,9 @@ class Wander:
 
         if self.role == "glide":
             step_size = xp.minimum(xp.exp(tuning.log_step_size), 1)
-            move, height = hamiltonian.glide_or_jump(ask, proposal, here, dice, step_size, FLATTENING)
+            move, height = hamiltonian.glide_or_jump(
+                ask, proposal, here, dice, step_size, FLATTENING
+            )
         else:
             move = kernel.walk_or_jump(ask, proposal, here, dice)
             height = ask(self.role, dice.key(), move.point)

@@ -16,7 +16,7 @@ from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.exploring import Site
 from pmcmc.samplers.learning import Found, Learnt
 from pmcmc.samplers.mixture import Mixture
-from pmcmc.samplers.search import Maxima, Peaks
+from pmcmc.samplers.search import Maxima
 from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store, kept
 from pmcmc.samplers.workers import release_memory
@@ -25,10 +25,6 @@ from pmcmc.samplers.workers import release_memory
 _CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 30
 # A site with this much less log mass than another is dropped, unless it is gaining fast.
 _DWARFED, _ROUNDS_TO_CATCH_UP = 10.0, 4
-# Sites whose draws are shared in this ratio have found the same ground.
-_SAME = 0.2
-import os,time
-DEBUG = os.environ.get("DBG")
 
 
 class Warm(NamedTuple):
@@ -43,8 +39,10 @@ class Warm(NamedTuple):
     @classmethod
     def restored(cls, found: arrays.Arrays) -> "Warm":
         form = Learnt(Mixture(*Mixture._fields), Correction(*Correction._fields), *[0] * 5)  # type: ignore[arg-type]
-        warm = arrays.filled(cls(form, *[0] * 4), found)  # type: ignore[arg-type]
-        return cls(*warm[:2], int(warm.starts), int(warm.particles), float(warm.noise))
+        warm = arrays.filled(cls(form, np.zeros(0), 0, 0, 0.0), found)
+        return cls(
+            warm.learnt, warm.climbs, int(warm.starts), int(warm.particles), float(warm.noise)
+        )
 
 
 def warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
@@ -62,18 +60,19 @@ def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> 
             engine, maxima[team], settings.peaks, settings.stream(Stage.GROUPING, team)
         ),
     )
-    if DEBUG: print("peaks",time.process_time(),[(p.climbs,engine.terrain(p.point,rng).round(1)) for p in peaks],flush=True)
     if not (engine.has_surrogate or settings.particles):
         engine = engine.with_enough_particles(np.array([x.point[0] for x in peaks]), rng)[0]
 
     def explored(team: int) -> list[Found]:
         rng = settings.stream(Stage.EXPLORING, team)
-        sites = [Site(engine, mixtures.single(x, y), x[None], rng) for x, y, _ in zip(*peaks[team], strict=True)]
+        sites = [
+            Site(engine, mixtures.single(x, y), x[None], rng)
+            for x, y, _ in zip(*peaks[team], strict=True)
+        ]
         return explore(sites, peaks[team].climbs, settings, clock)
 
     learnt, climbs = learning.pooled(by_team(engine, explored), rng)
     engine, noise = engine.with_enough_particles(learnt.typical, rng, bool(settings.particles))
-    if DEBUG: print("warm",time.process_time(),learnt.mode_mass,climbs,engine.particles,noise,learnt.step_size,flush=True)
     return Warm(learnt, climbs, sum(len(x.point) for x in maxima), engine.particles, noise)
 
 
@@ -111,21 +110,23 @@ def explore(sites: list[Site], climbs: Any, settings: Settings, clock: Clock) ->
             break
         for site in restless:
             site.explore()
-            if DEBUG: print(id(every)%997,turn,every.index(site),f"cpu {time.process_time():.0f} mass {site.log_masses[-1]:.1f} moves {site.moves:.2f} K {len(site.mixture.weights)} B {np.flatnonzero(site.mixture.bends[0].any(axis=1))} step {site.step_size:.2f} bonus {site._bonus.middle:.1f} {site._bonus.spread:.1f} acc {site.acc[0]} {site.acc[1]}",site._moments[0][[1,2,4,8]].round(2) if site._engine.size>8 else "", np.quantile(np.nan_to_num(site._gaps[-1][1]-site._corrected(site._gaps[-1][0]),neginf=-99),[.02,.16,.84,.98]).round(1) if site._gaps else "",flush=True)
         sites = sorted(sites, key=lambda site: -site.log_masses[-1])
         if turn:
             sites = [x for x in sites if x is sites[0] or _has_hope(x, sites[0])]
-        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], _SAME)
+        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], True)
         firsts = [sites[list(labels).index(label)] for label in labels]
         for site, first in zip(sites, firsts, strict=True):
             led_to[first] += led_to[site] * (site is not first)
         sites = list(dict.fromkeys(firsts))
     for site in sites:
         site.finish()
-    return [
+    found = [
         Found(x.mixture, x.correction, x.draws, x.log_masses[-1], x.step_size, led_to[x])
         for x in sites
     ]
+    # Hosts exchange trees of one form, so the list is filled up with sites that have no mass.
+    spare = max(settings.peaks, len(every)) - len(found)
+    return found + [found[0]._replace(log_mass=-np.inf)] * spare
 
 
 def _has_hope(site: Site, best: Site) -> bool:

@@ -132,7 +132,9 @@ def work_for(study: Study, case: Case, workers: Workers, batch: int = 0) -> Work
     steps, points = int(np.clip(_WORK_A_TURN // size, 1, BLOCK)), np.tile(point, (batch or 1, 1))
     if case.sampler:
         warm = Warm(Learnt.around(point, 0.01), np.ones((1, 1)), 0, case.particles or 0, 0.0)
-        kernel = driver.kernel_for(engine, Settings(particles=case.particles, sampler=case.sampler), warm)
+        kernel = driver.kernel_for(
+            engine, Settings(particles=case.particles, sampler=case.sampler), warm
+        )
         kernel.block, states = steps, kernel.start(points, rng)
 
     def run(chain: int) -> None:

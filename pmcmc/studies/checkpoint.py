@@ -15,7 +15,7 @@ from pmcmc.filters.choice import Choice
 from pmcmc.samplers import arrays, hosts
 from pmcmc.samplers.arrays import Arrays
 from pmcmc.samplers.chains import stored_draws
-from pmcmc.samplers.driver import stored_mends
+from pmcmc.samplers.mending import stored_mends
 from pmcmc.samplers.settings import Settings
 from pmcmc.studies import replacing, run_folder
 from pmcmc.studies.identity import Identity, difference
@@ -141,7 +141,7 @@ def resumed_options(
     cure = "Repeat the first command with --resume, or choose another --out."
     if changed := difference(stored.start.identity, identity):
         raise InputError(f"{folder} cannot be resumed: it differs in {changed}. {cure}")
-    options = {"ess": None, "batch": 0} | stored.start.options
+    options: dict[str, Any] = {"ess": None, "batch": 0} | stored.start.options
     for name, value in given.items():
         is_idle = name == "particles" and not Choice(options["filter"]).has_particles
         can_grow = name in ("draws", "ess") and options["sampler"] != "smc"

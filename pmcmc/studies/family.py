@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import jax.numpy as jnp
 import pandas as pd
 
-from pmcmc._support.names import Sampler
 from pmcmc._support.errors import InputError
+from pmcmc._support.names import Sampler
 from pmcmc.data import series
 from pmcmc.data.settings import DataSection, Source
 from pmcmc.state_space.model import covariate_names

@@ -22,9 +22,9 @@ from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.particle import Kind, require_skippable
 from pmcmc.filters.resampling import THRESHOLD, Resampling
 from pmcmc.priors.space import ParameterSpace
+from pmcmc.samplers.engine import MOST_PARTICLES as MOST_CHOSEN
 from pmcmc.samplers.evidence import log_mean
 from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
-from pmcmc.samplers.engine import MOST_PARTICLES as MOST_CHOSEN
 from pmcmc.state_space.roles import guide_of, has_smooth_guide
 from pmcmc.studies import faulty_laws
 from pmcmc.studies.cautions import warn_of_collapse

@@ -108,13 +108,16 @@ def _meets(draws: np.ndarray, others: np.ndarray) -> bool:
     return bool(np.all((others.min(axis=0) <= middle) & (middle <= others.max(axis=0))))
 
 
-def _merged(records: list[Record], labels: list[np.ndarray], sizes: Mapping[Hashable, int]) -> Record:
+def _merged(
+    records: list[Record], labels: list[np.ndarray], sizes: Mapping[Hashable, int]
+) -> Record:
     every = np.concatenate(labels)
     mass = np.bincount(every, np.concatenate([each.mode_mass for each in records])) / len(records)
     climbs = np.concatenate([each.mode_climbs for each in records])
     starts = sum(each.settings["starts"] for each in records)
     changes = {
-        "settings": records[0].settings | {"chains": sizes["chain"], "draws": sizes["draw"], "starts": starts},
+        "settings": records[0].settings
+        | {"chains": sizes["chain"], "draws": sizes["draw"], "starts": starts},
         "seeds": [seed for each in records for seed in each.seeds],
         "is_preview": any(each.is_preview for each in records),
         "particles": min(each.particles for each in records),

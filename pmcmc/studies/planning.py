@@ -19,7 +19,7 @@ from pmcmc.state_space.nonlinear import Simulated, defines
 from pmcmc.studies import likelihood
 from pmcmc.studies.study import Study
 
-_PREVIEW = Settings(draws=200, tune=800, starts=48, peaks=3)
+_PREVIEW = Settings(draws=200, tune=800, starts=64, peaks=3)
 # A trajectory costs many evaluations of the guide, and goes far.
 _HAMILTONIAN = Settings(tune=1000, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, peaks=2, particles=64)
@@ -59,7 +59,9 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
     given = dict(options)
     is_preview = given.pop("quick", False)
     is_smooth = roles.has_smooth_guide(study.family.model)
-    sampler = given.setdefault("sampler", study.family.sampler or ("hamiltonian" if is_smooth else "pmmh"))
+    sampler = given.setdefault(
+        "sampler", study.family.sampler or ("hamiltonian" if is_smooth else "pmmh")
+    )
     require_known([sampler], get_args(Sampler), "sampler")
     if sampler == "hamiltonian" and not is_smooth:
         raise InputError(
@@ -85,7 +87,9 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
         message = f"The {choice.name} filter has no particles, so their number is ignored."
         warn(message, InputWarning)
     given = study.family.defaults(study, sampler, is_preview) | given
-    settings = _with_an_end(dataclasses.replace(_defaults(study, sampler, is_preview), **given), given)
+    settings = _with_an_end(
+        dataclasses.replace(_defaults(study, sampler, is_preview), **given), given
+    )
     _check(settings)
     if not choice.has_particles:
         settings = dataclasses.replace(settings, particles=None)
@@ -99,15 +103,19 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
     settings = _PREVIEW if is_preview else Settings(draws=_POPULATION if sampler == "smc" else None)
     # Fewer parameters need less.
     share = min(max(len(study.priors), 2) / _USUAL_PARAMETERS, 1)
-    return dataclasses.replace(settings, starts=round(share**1.25 * settings.starts))
+    return dataclasses.replace(settings, starts=round(share**1.6 * settings.starts))
 
 
 def _with_an_end(settings: Settings, given: dict[str, Any]) -> Settings:
     """A run ends at a number of draws or at an ESS."""
     if settings.ess is None:
-        return settings if settings.draws is not None else dataclasses.replace(settings, ess=LEAST_ESS)
+        return (
+            settings if settings.draws is not None else dataclasses.replace(settings, ess=LEAST_ESS)
+        )
     if settings.sampler == "smc":
-        raise InputError("The smc sampler has a fixed population, so --ess cannot end it. Use --draws.")
+        raise InputError(
+            "The smc sampler has a fixed population, so --ess cannot end it. Use --draws."
+        )
     if given.get("draws") is not None:
         raise InputError("--draws and --ess each say when to stop. Leave one out.")
     return dataclasses.replace(settings, draws=None)

@@ -28,11 +28,11 @@ class Climbed(pydantic.BaseModel):
 
 
 class Record(pydantic.BaseModel):
-    """`mode_mass` is warm-up's estimate of each mode's probability, and `mode_climbs` counts the
-    optimiser runs that led to each, of `optimiser_runs` in all; `climbs_by_search` splits them by
-    independent search. `mends` says why earlier draws were discarded, and `cut_short` names the
-    stage in which the time ran out. `noise` is the standard deviation of the log-likelihood estimate.
-    `source` is the text of the user's own code, if there is any. `climbed` marks a
+    """`mode_mass` is warm-up's estimate of each mode's probability. `mode_climbs` counts the
+    optimiser runs that led to each, of `optimiser_runs` in all, and `climbs_by_search` splits them
+    by independent search. `mends` says why earlier draws were discarded, and `cut_short` names the
+    stage in which the time ran out. `noise` is the standard deviation of the log-likelihood
+    estimate. `source` is the text of the user's own code, if there is any. `climbed` marks a
     maximum-likelihood run."""
 
     format_version: int = FORMAT_VERSION

@@ -11,7 +11,13 @@ from typing import Any
 from pmcmc._support.arguments import without_none
 from pmcmc._support.arviz_bridge import Trace
 from pmcmc._support.disk_cache import cached_on_disk
-from pmcmc._support.errors import ConvergenceWarning, InputError, explaining_lack_of_memory, require_number, warn
+from pmcmc._support.errors import (
+    ConvergenceWarning,
+    InputError,
+    explaining_lack_of_memory,
+    require_number,
+    warn,
+)
 from pmcmc._support.names import Device, Filter, Sampler, Scheme
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
@@ -95,7 +101,9 @@ def sample(
     if max_minutes is not None and plan.settings.sampler == "smc":
         raise InputError("Tempering has no draws until it ends. Leave --max-minutes out.")
     devices = hosts.devices(device, bool(plan.settings.batch))
-    hosts.require_agreement(f"{identity.model} {identity.code} {identity.data} {plan.options} {max_minutes}")
+    hosts.require_agreement(
+        f"{identity.model} {identity.code} {identity.data} {plan.options} {max_minutes}"
+    )
     memory.require_room(study, plan, devices)
     study.family.warn_of_data(study)
     start = checkpoint.Start(identity=identity, options=plan.options, versions=versions())

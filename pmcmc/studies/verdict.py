@@ -73,7 +73,8 @@ def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
         if (abs(share - mass) > 0.25 and not is_weighed) or (mass > 0.02 and share == 0):
             found.append(
                 f"The chains give mode {mode} a probability of {share:.2f}, but warm-up measured "
-                f"{mass:.2f}. Run again with another --seed and the default --sampler, and compare."
+                f"{mass:.2f}. Run again with another --seed and the default --sampler, "
+                "and compare."
             )
         if climbs < 2 and share > 0.5:
             found.append(
@@ -153,7 +154,9 @@ def _cure(record: Record, draws: int) -> str:
             "Run again with those parameters fixed, with tighter priors, or with another "
             "--sampler: more draws did not help."
         )
-    return f"Run again with --resume --ess {LEAST_ESS}, or without --draws, to go on until it passes."
+    return (
+        f"Run again with --resume --ess {LEAST_ESS}, or without --draws, to go on until it passes."
+    )
 
 
 def _poor_mixing(rows: pd.DataFrame, record: Record, chains: int, draws: int) -> list[str]:

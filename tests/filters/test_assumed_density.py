@@ -43,7 +43,9 @@ def test_it_is_the_joint_normal_when_the_regime_is_normal_and_values_are_missing
     joint += np.kron(covariance(0.7, 0.36), np.outer(ON_REGIME, ON_REGIME))
     joint += np.diag(np.tile(ERRORS, periods))
     seen, mean = ~np.isnan(data.ravel()), np.kron(0.5 * 0.7**t, ON_REGIME)
-    exact = stats.multivariate_normal(mean[seen], joint[np.ix_(seen, seen)]).logpdf(data.ravel()[seen])
+    exact = stats.multivariate_normal(mean[seen], joint[np.ix_(seen, seen)]).logpdf(
+        data.ravel()[seen]
+    )
     found = jax.jit(pmcmc.assumed_density_filter)(None, Shifted(), data)
     assert found.log_likelihood == pytest.approx(exact, abs=1e-5)
 

@@ -19,7 +19,9 @@ UNIFORMS, CELLS = NODES**3, 3 * NODES**2
 @jax.jit
 def draws(shape, slope, curvature):
     tilted = tilted_gamma.tilt(shape, slope, curvature)
-    return *jax.vmap(tilted_gamma.draw, (None, 0))(tilted, UNIFORMS), tilted_gamma.moments(tilted)[:2]
+    return *jax.vmap(tilted_gamma.draw, (None, 0))(tilted, UNIFORMS), tilted_gamma.moments(tilted)[
+        :2
+    ]
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.12, 0.9, 1.6, 30.0, 2000.0])

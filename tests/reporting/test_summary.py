@@ -35,7 +35,12 @@ def made_up(
     zeros = np.zeros(modes.shape)
     steps = Step(position, zeros, zeros + np.arange(zeros.shape[1]) >= stay, zeros + 1, zeros)
     result = Result(
-        steps._replace(is_jump=zeros == 0), modes, np.array(mass), np.array(climbs, ndmin=2), 64, noise
+        steps._replace(is_jump=zeros == 0),
+        modes,
+        np.array(mass),
+        np.array(climbs, ndmin=2),
+        64,
+        noise,
     )
     with jax.enable_x64(True):
         plan = Plan(Settings(), Choice(filter), preview)

@@ -37,7 +37,10 @@ class Memory(dict):
 
 
 def run(target, store, **changes):
-    diagnose, settings = functools.partial(mixing_of, SPACE), dataclasses.replace(SETTINGS, **changes)
+    diagnose, settings = (
+        functools.partial(mixing_of, SPACE),
+        dataclasses.replace(SETTINGS, **changes),
+    )
     return driver.run(target, settings, store=store, diagnose=diagnose)
 
 
@@ -98,7 +101,9 @@ def test_a_guide_whose_maximum_is_far_along_a_curved_ridge_still_leads_to_the_bu
 def test_a_team_gets_its_own_components_and_anothers_only_for_a_mode_that_it_missed():
     def found(centre, log_mass, climbs):
         shape = mixture.single(np.array([centre]), np.eye(1))
-        return learning.Found(shape, Correction.flat(shape), shape.draw(rng, 500), log_mass, 1, climbs)
+        return learning.Found(
+            shape, Correction.flat(shape), shape.draw(rng, 500), log_mass, 1, climbs
+        )
 
     rng = np.random.default_rng(0)
     sites = [[found(0.1, 0, 5)], [found(-0.1, 0, 3), found(30.0, np.log(3), 2)]]
@@ -134,15 +139,25 @@ def test_the_default_run_stops_soon_after_it_has_converged_and_can_go_on(finishe
     assert (pmcmc.problems(trace), 400 < least < 1200) == ([], True)
     again = pmcmc.sample("local-level", out=folder, resume=True, progress=False)
     np.testing.assert_array_equal(again.posterior["shock"], trace.posterior["shock"])
-    assert "cannot shorten" in run_command("fit", "local-level", "--out", folder, "--resume", "--draws", 9)[2]
+    assert (
+        "cannot shorten"
+        in run_command("fit", "local-level", "--out", folder, "--resume", "--draws", 9)[2]
+    )
 
     code, out, err = run_command("fit", "local-level", "--out", folder, "--resume", "--ess", 3000)
-    assert (code, "above 3,000" in " ".join(out.split()), "of 3000, R-hat" in err) == (0, True, True)
+    assert (code, "above 3,000" in " ".join(out.split()), "of 3000, R-hat" in err) == (
+        0,
+        True,
+        True,
+    )
     unbroken = pmcmc.sample("local-level", ess=3000, progress=False)
     np.testing.assert_array_equal(
         pmcmc.open_run(folder).posterior["shock"], unbroken.posterior["shock"]
     )
-    assert json.loads((folder / "run.json").read_text())["settings"]["draws"] == unbroken.posterior.sizes["draw"]
+    assert (
+        json.loads((folder / "run.json").read_text())["settings"]["draws"]
+        == unbroken.posterior.sizes["draw"]
+    )
 
 
 def test_runs_that_chose_their_own_lengths_merge(finished):

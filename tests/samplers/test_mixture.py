@@ -55,7 +55,9 @@ def test_the_densities_of_bent_walks_and_jumps_are_those_of_their_draws(is_compi
         return walks, log_walk, jumps, proposal.place(moves, jumps).log_jump
 
     given = moves, np.tile(origin, (count, 1)), key_data(rng, count)
-    walks, log_walk, jumps, log_jump = map(np.asarray, (jax.jit(draw) if is_compiled else draw)(*given))
+    walks, log_walk, jumps, log_jump = map(
+        np.asarray, (jax.jit(draw) if is_compiled else draw)(*given)
+    )
     log_walk = log_walk - np.log(2 * np.pi * 0.7**2)
     assert_mean_of_one(np.exp(stats.multivariate_normal(origin, 0.05).logpdf(walks) - log_walk))
     assert_mean_of_one(np.exp(stats.multivariate_normal([0, 1.5], 0.5).logpdf(jumps) - log_jump))

@@ -20,7 +20,6 @@ from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.study import Study
 
 
-
 class LongRunRisksFamily(MonthlyRates):
     model, analysis = LongRunRisks, EconomyAnalysis
     impossible = "no equilibrium, or a likelihood of zero"

@@ -1,17 +1,6 @@
-"""Time the default run for several seeds, and compare each with an independent posterior.
-
-    python benchmarks/fit_branger.py --seeds 0 1 2 3 4 --out runs/benchmark
-
-Targets: R-hat below 1.01, bulk ESS above 400, 3 minutes and 2 GB on two cores, and both modes.
-"""
-
-import argparse
-from pathlib import Path
+"""An independent posterior for `branger`, and a run's distance from it."""
 
 import numpy as np
-from measuring import run_pmcmc
-
-import pmcmc
 
 # From importance sampling with an independent implementation in C, at an effective sample of over
 # 1,000 in each mode: (median, 5%, 95%) where psi is above 1, and then where it is below.
@@ -51,33 +40,9 @@ def largest_gap(trace, ess: float) -> tuple[float, str]:
     return max(gaps)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
-    parser.add_argument("--out", type=Path, default=Path("runs/benchmark"))
-    arguments = parser.parse_args()
-    print("| seed | seconds | GB | R-hat | bulk ESS | P(psi > 1) | largest gap (s.e.) | targets |")
-    print("|---|---|---|---|---|---|---|---|", flush=True)
-    all_met = True
-    for seed in arguments.seeds:
-        folder = arguments.out / f"seed-{seed}"
-        seconds, memory = run_pmcmc("fit", "branger", "--seed", seed, "--out", folder)
-        trace = pmcmc.open_run(folder)
-        table = pmcmc.table(trace)
-        r_hat, ess = table.r_hat.max(), table.ess_bulk.min()
-        above = float((trace.posterior["psi"] > 1).mean())
-        gap, where = largest_gap(trace, ess)
-        tolerance = 3 * np.hypot(PROBABILITY_ERROR, np.sqrt(above * (1 - above) / ess))
-        agrees = gap < 4 and abs(above - PROBABILITY_ABOVE) < tolerance
-        met = agrees and r_hat < 1.01 and ess > 400 and seconds < 180 and memory < 2
-        all_met &= met
-        print(
-            f"| {seed} | {seconds:.0f} | {memory:.2f} | {r_hat:.4f} | {ess:.0f} | {above:.3f} | "
-            f"{gap:.1f} ({where}) | {'met' if met else 'MISSED'} |",
-            flush=True,
-        )
-    raise SystemExit(not all_met)
-
-
-if __name__ == "__main__":
-    main()
+def agreement(trace, ess: float) -> tuple[bool, str]:
+    above = float((trace.posterior["psi"] > 1).mean())
+    gap, where = largest_gap(trace, ess)
+    tolerance = 3 * np.hypot(PROBABILITY_ERROR, np.sqrt(above * (1 - above) / ess))
+    agrees = gap < 4 and abs(above - PROBABILITY_ABOVE) < tolerance
+    return agrees, f"P(psi > 1) {above:.3f}; largest gap {gap:.1f} s.e. ({where})"
