@@ -36,6 +36,7 @@ SIZES = {
         "sampler": TINY_RUN | {"draws": 8, "chains": 1},
     },
     "8-option-densities": {"every": 25},
+    "9-cpu-against-gpu": {"study": "local-level", "particles": 8, "batch": "8", "fit": TINY_RUN},
 }
 
 

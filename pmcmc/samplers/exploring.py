@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
+from scipy.stats import chi2
 
 from pmcmc.samplers import arrays, correction
 from pmcmc.samplers import mixture as mixtures
@@ -129,6 +130,11 @@ class Site:
     def finish(self) -> None:
         if np.isfinite(self.log_masses[-1]):
             self._refit(_MOST_AT_LAST, is_last=True)
+
+    def covers(self, points: np.ndarray) -> bool:
+        """Whether nearly all lie as near to some component as its own draws do."""
+        usual = chi2.ppf(0.99 if len(points) > 1 else 0.75, self._engine.size)
+        return bool(np.mean(self.mixture.distances(points).min(axis=1) < usual) > 0.9)
 
     @property
     def _even(self) -> Mixture:

@@ -11,7 +11,7 @@ from pmcmc.samplers.arrays import rows
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.mixture import Mixture
 
-_SMALL_MODES_SHARE, _NEGLIGIBLE_MASS, _TYPICAL_POINTS = 0.1, 1e-4, 256
+_SMALL_MODES_SHARE, _NEGLIGIBLE_MASS, _TYPICAL_POINTS = 0.1, 1e-3, 256
 # A level so low that the surrogate has no say in a jump.
 NO_SAY = -1e30
 

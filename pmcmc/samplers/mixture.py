@@ -14,9 +14,8 @@ from pmcmc.samplers import bending
 DEGREES = 16.0
 # In a proposal each component has a wider twin, for safety.
 WIDE_SHARE, WIDE_FACTOR = 0.15, 2.0
-# Components that share this much of the smaller one's points belong to one mode; and mixtures
-# that share this much of each other's have found the same ground.
-_OVERLAP, _SAME = 0.02, 0.5
+# Components that share this much of the smaller one's points belong to one mode.
+_OVERLAP = 0.02
 
 
 class Mixture(NamedTuple):
@@ -218,13 +217,8 @@ def modes_of(mixture: Mixture, points: np.ndarray, weights: np.ndarray) -> np.nd
     return connected_components(shared > _OVERLAP * np.minimum.outer(mass, mass))[1]
 
 
-def overlapping(
-    mixtures: list[Mixture], draws: list[np.ndarray], both_ways: bool = False
-) -> np.ndarray:
-    """A label for each mixture, the same for those whose own draws another could have made.
-    `both_ways` asks for much more: that either could stand for the other."""
+def overlapping(mixtures: list[Mixture], draws: list[np.ndarray]) -> np.ndarray:
+    """A label for each mixture, the same for those whose own draws another could have made."""
     log_densities = [np.array([other.log_density(own) for other in mixtures]) for own in draws]
     shared = np.array([softmax(each, axis=0).mean(axis=1) for each in log_densities])
-    shared /= np.diag(shared)[:, None]
-    links = np.minimum(shared, shared.T) > _SAME if both_ways else shared > _OVERLAP
-    return connected_components(links, directed=False)[1]
+    return connected_components(shared > _OVERLAP * np.diag(shared)[:, None], directed=False)[1]

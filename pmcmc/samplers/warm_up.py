@@ -21,10 +21,10 @@ from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store, kept
 from pmcmc.samplers.workers import release_memory
 
-# A site is left once it has had so many calm rounds running, or so many in all.
+# A site is left after so many calm rounds running, or so many in all, or with half the budget gone.
 _CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 30
 # A site with this much less log mass than another is dropped, unless it is gaining fast.
-_DWARFED, _ROUNDS_TO_CATCH_UP = 10.0, 4
+_DWARFED, _ROUNDS_TO_CATCH_UP = 7.0, 3
 
 
 class Warm(NamedTuple):
@@ -100,36 +100,38 @@ def by_team(engine: Engine, task: Callable[[int], Any], teams: int = TEAMS) -> l
     return list(map(task, range(teams))) if engine.batch else engine.workers.spread(task, teams)
 
 
-def explore(sites: list[Site], climbs: Any, settings: Settings, clock: Clock) -> list[Found]:
-    """Rounds for every site until it is calm, dropped, or found to be another's mode."""
-    led_to, every = dict(zip(sites, climbs, strict=True)), list(sites)
-    for turn in range(_MOST_ROUNDS):
-        is_spent = sum(site.filters for site in every) >= settings.tune * settings.chains / TEAMS
-        restless = [site for site in sites if site.calm_rounds < _CALM_ROUNDS]
-        if not restless or (turn and clock.is_up()) or (is_spent and turn >= _FEWEST_ROUNDS):
-            break
-        for site in restless:
+def explore(waiting: list[Site], climbs: Any, settings: Settings, clock: Clock) -> list[Found]:
+    """Best first, each site until it is calm, dwarfed, or found to lie within an earlier one."""
+    led_to: dict[Site, int] = {}
+    budget = settings.tune * settings.chains / TEAMS
+    for site, count in zip(waiting, climbs, strict=True):
+        best = max((x.log_masses[-1] for x in led_to), default=-np.inf)
+        while not (owner := next((x for x in led_to if x.covers(site.draws)), None)):
+            rounds = len(site.log_masses)
+            is_spent = site.filters >= budget / 2 and rounds >= _FEWEST_ROUNDS
+            is_done = is_spent or site.calm_rounds >= _CALM_ROUNDS or rounds >= _MOST_ROUNDS
+            if rounds and (is_done or clock.is_up() or not _has_hope(site, best)):
+                site.finish()
+                break
             site.explore()
-        sites = sorted(sites, key=lambda site: -site.log_masses[-1])
-        if turn:
-            sites = [x for x in sites if x is sites[0] or _has_hope(x, sites[0])]
-        labels = mixtures.overlapping([x.mixture for x in sites], [x.draws for x in sites], True)
-        firsts = [sites[list(labels).index(label)] for label in labels]
-        for site, first in zip(sites, firsts, strict=True):
-            led_to[first] += led_to[site] * (site is not first)
-        sites = list(dict.fromkeys(firsts))
-    for site in sites:
-        site.finish()
+        budget -= site.filters
+        led_to[owner or site] = led_to.get(owner or site, 0) + count
+    best = max(x.log_masses[-1] for x in led_to)
+    sites = [x for x in led_to if x.log_masses[-1] >= best - _DWARFED]
     found = [
         Found(x.mixture, x.correction, x.draws, x.log_masses[-1], x.step_size, led_to[x])
         for x in sites
     ]
     # Hosts exchange trees of one form, so the list is filled up with sites that have no mass.
-    spare = max(settings.peaks, len(every)) - len(found)
+    spare = max(settings.peaks, len(waiting)) - len(found)
     return found + [found[0]._replace(log_mass=-np.inf)] * spare
 
 
-def _has_hope(site: Site, best: Site) -> bool:
-    before, now = site.log_masses[-2:]
+def _has_hope(site: Site, best: float) -> bool:
+    now = site.log_masses[-1]
+    # After one round, it may yet gain as much again as is allowed.
+    before = (
+        site.log_masses[-2] if len(site.log_masses) > 1 else now - _DWARFED / _ROUNDS_TO_CATCH_UP
+    )
     gain = max(now - before, 0) if np.isfinite(before) else 0
-    return now + _ROUNDS_TO_CATCH_UP * gain > best.log_masses[-1] - _DWARFED
+    return now + _ROUNDS_TO_CATCH_UP * gain > best - _DWARFED

@@ -78,8 +78,8 @@ def _of_a_posterior(trace: Trace, rows: pd.DataFrame) -> list[str]:
             )
         if climbs < 2 and share > 0.5:
             found.append(
-                f"Only one of {_optimiser_runs(record)} optimiser runs led to mode {mode}, the "
-                "largest, so a still larger one may have been missed. Run again with --starts "
+                f"Only one of {_optimiser_runs(record)} optimiser runs led to mode {mode}, "
+                "the largest, so a still larger one may have been missed. Run again with --starts "
                 f"{4 * record.settings['starts']} and another --seed, and compare."
             )
     if record.noise > _MOST_NOISE:
@@ -98,7 +98,8 @@ def _bad_steps(trace: Trace, record: Record) -> list[str]:
     if is_sticky(max(stays), moves.shape[1]):
         found.append(
             f"STICKY: chain {np.argmax(stays)} stayed at one point for {max(stays):,} of its "
-            f"{moves.shape[1]:,} draws, so that point weighs too much. {_cure(record, moves.shape[1])}"
+            f"{moves.shape[1]:,} draws, so that point weighs too much. "
+            + _cure(record, moves.shape[1])
         )
     if divergences := int(statistics.get("diverging", np.zeros(1)).sum()):
         found.append(
