@@ -12,6 +12,8 @@ from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.mixture import Mixture
 
 _SMALL_MODES_SHARE, _NEGLIGIBLE_MASS, _TYPICAL_POINTS = 0.1, 1e-3, 256
+# Two fits are seldom thin in the same place, so the other team's keeps a chain from sticking.
+_OTHERS_SHARE = 0.25
 # A level so low that the surrogate has no say in a jump.
 NO_SAY = -1e30
 
@@ -55,13 +57,15 @@ class Learnt(NamedTuple):
         is_own = self.teams == team
         return is_own | ~np.isin(self.modes, self.modes[is_own])
 
-    def for_team(self, team: int) -> tuple[Mixture, Correction]:
-        """Small modes get more than their share, so that chains keep finding them."""
-        kept = self.of_team(team)
-        (weights, *rest), modes = rows(self.mixture, kept), self.modes[kept]
+    def for_team(self, team: int) -> Mixture:
+        """Mostly its own, with the others' for safety. Small modes get more than their share, so
+        that chains keep finding them."""
+        groups = self.modes * (self.teams.max() + 1) + self.teams
+        weights = self.mixture.weights / np.bincount(groups, self.mixture.weights)[groups]
+        weights *= np.where(self.of_team(team), 1 - _OTHERS_SHARE, _OTHERS_SHARE)
         share = np.maximum(self.mode_mass, _SMALL_MODES_SHARE / len(self.mode_mass))
-        weights = weights * (share / np.bincount(modes, weights))[modes]
-        return Mixture(weights / weights.sum(), *rest), rows(self.correction, kept)
+        weights *= (share / np.bincount(self.modes, weights))[self.modes]
+        return self.mixture._replace(weights=weights / weights.sum())
 
 
 def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt, np.ndarray]:

@@ -49,8 +49,8 @@ class Metropolis(Kernel):
         }
 
     def _proposal(self, team: int, tuning: Tuning) -> proposals.Proposal:
-        mixture, correction = self._learnt.for_team(team)
-        shape = mixture, correction if self.engine.has_surrogate else None
+        correction = self._learnt.correction if self.engine.has_surrogate else None
+        shape = self._learnt.for_team(team), correction
         return proposals.build(
             *shape, tuning["step_size"], tuning["jump_chance"], self._is_compiled
         )

@@ -12,8 +12,8 @@ from pmcmc.samplers.optimisers import Evolution, QuasiNewton
 from pmcmc.samplers.settings import Clock
 
 _MOST_PRIOR_DRAWS = 20_000
-# Looks at the runs, at most; and further searches while only one run has reached the best maximum.
-_MOST_LOOKS, _MOST_REPEATS = 30, 3
+# Looks at the runs, at most; and further searches while only one run has come near the best.
+_MOST_LOOKS, _MOST_REPEATS = 30, 2
 # A guide can be this far, in log density, from the truth about a mode.
 MARGIN = 40.0
 # A dip on the way from one maximum to another must be deeper than a filter's noise to part them.
@@ -40,7 +40,8 @@ def search(
 ) -> Maxima:
     found = _climbed(engine, starts, clock, rng)
     for _ in range(_MOST_REPEATS * persists):
-        if _grouped(engine, found, 1, rng)[1][0] > 1 or clock.is_up():
+        second, first = np.sort(np.append(_heights(engine, found, rng), -np.inf))[-2:]
+        if second > first - _VALLEY or clock.is_up():
             break
         found = arrays.joined([found, _climbed(engine, starts, clock, rng)])
     return found
@@ -96,12 +97,15 @@ def _starts(engine: Engine, count: int, rng: np.random.Generator) -> tuple[np.nd
     return draws[[each[heights[each].argmax()] for each in groups]], (high - low) / 2
 
 
+def _heights(engine: Engine, found: Maxima, rng: np.random.Generator) -> np.ndarray:
+    return engine.terrain(np.repeat(found.point, 2, axis=0), rng).reshape(-1, 2).max(axis=1)
+
+
 def _grouped(
     engine: Engine, found: Maxima, most: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The highest maxima, each standing for those from which a straight path rises to it."""
-    points = found.point
-    heights = engine.terrain(np.repeat(points, 2, axis=0), rng).reshape(-1, 2).max(axis=1)
+    points, heights = found.point, _heights(engine, found, rng)
     if not np.isfinite(heights).any():
         raise InputError(
             f"With {engine.particles} particles the likelihood is zero wherever the search "

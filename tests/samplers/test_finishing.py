@@ -98,7 +98,7 @@ def test_a_guide_whose_maximum_is_far_along_a_curved_ridge_still_leads_to_the_bu
     assert_mean(result.steps.position[..., 0] > 3.5, 0.8, 0.03)
 
 
-def test_a_team_gets_its_own_components_and_anothers_only_for_a_mode_that_it_missed():
+def test_a_team_gets_mostly_its_own_components_and_anothers_for_a_mode_that_it_missed():
     def found(centre, log_mass, climbs):
         shape = mixture.single(np.array([centre]), np.eye(1))
         return learning.Found(
@@ -110,10 +110,8 @@ def test_a_team_gets_its_own_components_and_anothers_only_for_a_mode_that_it_mis
     learnt, climbs = learning.pooled(sites, rng)
     assert learnt.mode_mass == pytest.approx([0.75, 0.25])
     assert climbs.tolist() == [[0, 5], [2, 3]]
-    assert [learnt.for_team(team)[0].means.ravel().tolist() for team in (0, 1)] == [
-        [0.1, 30],
-        [-0.1, 30],
-    ]
+    assert learnt.for_team(0).weights == pytest.approx([0.25 * 0.75, 0.25 * 0.25, 0.75])
+    assert learnt.for_team(1).weights == pytest.approx([0.25 * 0.25, 0.25 * 0.75, 0.75])
 
 
 def test_r_hat_of_short_chains_end_to_end_is_nested_r_hat():

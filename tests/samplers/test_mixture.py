@@ -44,7 +44,8 @@ def assert_mean_of_one(weights):
 def test_the_densities_of_bent_walks_and_jumps_are_those_of_their_draws(is_compiled):
     """Between two components, where the choice of shape matters, importance weights average one."""
     rng, count = np.random.default_rng(0), 100_000
-    moves, origin = proposal.build(BENT, None, 0.7), np.array([6.5, 0.5])
+    moves, line = proposal.build(BENT, None, 0.7), np.linspace([4, 8], [8, 0], 500)
+    origin = line[np.abs(BENT.responsibilities(line)[:, 0] - 0.5).argmin()]
     assert 0.1 < BENT.responsibilities(origin[None])[0, 0] < 0.9
 
     def draw(moves, origins, keys):
