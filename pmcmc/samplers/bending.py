@@ -11,7 +11,7 @@ import numpy as np
 from pmcmc.samplers.anywhere import numpy_for
 
 # Terms level off beyond so many standard deviations, where no draws tell their shape.
-_REACH = 3.0
+_REACH = 5.0
 _MOST_BENT, _SHRINKAGE = 3, 0.02
 
 

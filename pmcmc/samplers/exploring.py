@@ -48,7 +48,7 @@ class Effort(NamedTuple):
 
     @classmethod
     def of(cls, engine: Engine) -> "Effort":
-        effort = cls(24, 2 + engine.size + engine.size**2 // 4, 0)
+        effort = cls(24, 4 + 3 * engine.size + engine.size**2 // 4, 0)
         if engine.has_surrogate:
             effort = (
                 cls(8, 24, 2 * engine.size, 0.1, 20)

@@ -113,7 +113,8 @@ def by_draw(variables: dict) -> xr.Dataset:
 
 def versions() -> dict[str, str]:
     found = {package: metadata.version(package) for package in _PACKAGES}
-    return found | {"python": platform.python_version()}
+    # Released files have an entry for cmaes, which programs may read.
+    return found | {"cmaes": "unused", "python": platform.python_version()}
 
 
 def data_groups(study: Study) -> dict[str, xr.Dataset]:

@@ -21,7 +21,7 @@ from pmcmc.studies import likelihood
 
 pytestmark = pytest.mark.usefixtures("float64")
 
-SETTINGS = Settings(draws=4000, tune=400, starts=4, particles=48)
+SETTINGS = Settings(draws=8000, tune=400, starts=4, particles=48)
 
 
 class NoisyAutoregression(pmcmc.LinearGaussianModel):
@@ -107,10 +107,10 @@ def assert_exact(result, space, grid):
     ("sampler", "changes"),
     [
         ("pmmh", {}),
-        ("delayed", {}),
+        ("delayed", {"draws": 11_000}),
         ("random-walk", {"draws": 12_000}),
-        ("correlated", {"particles": 32}),
-        ("gibbs", {"particles": 5}),
+        ("correlated", {"particles": 32, "draws": 6000}),
+        ("gibbs", {"particles": 5, "draws": 6000}),
         ("nuts", {"draws": 2000}),
     ],
 )
