@@ -21,8 +21,8 @@ from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store, kept
 from pmcmc.samplers.workers import release_memory
 
-# A site is left after so many calm rounds running, or so many in all, or with half the budget gone.
-_CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 30
+# A site is left after so many calm rounds running, or so many in all, or with most of the budget.
+_CALM_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_OF_THE_REST = 2, 2, 30, 0.75
 # A site with this much less log mass than another is dropped, unless it is gaining fast.
 _DWARFED, _ROUNDS_TO_CATCH_UP = 7.0, 3
 
@@ -108,7 +108,7 @@ def explore(waiting: list[Site], climbs: Any, settings: Settings, clock: Clock) 
         best = max((x.log_masses[-1] for x in led_to), default=-np.inf)
         while not (owner := next((x for x in led_to if x.covers(site.draws)), None)):
             rounds = len(site.log_masses)
-            is_spent = site.filters >= budget / 2 and rounds >= _FEWEST_ROUNDS
+            is_spent = site.filters >= _MOST_OF_THE_REST * budget and rounds >= _FEWEST_ROUNDS
             is_done = is_spent or site.calm_rounds >= _CALM_ROUNDS or rounds >= _MOST_ROUNDS
             if rounds and (is_done or clock.is_up() or not _has_hope(site, best)):
                 site.finish()

@@ -32,7 +32,7 @@ TWO_MODES = Target(BOX, two_modes, lambda key, p, data: two_modes(key, p, data, 
 
 @pytest.fixture(scope="module")
 def result():
-    return driver.run(TWO_MODES, Settings(draws=15_000, tune=1500, starts=32))
+    return driver.run(TWO_MODES, Settings(draws=15_000, starts=32))
 
 
 def test_two_known_modes_get_their_weights(result):
