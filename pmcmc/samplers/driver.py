@@ -5,10 +5,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pmcmc._support.precision import in_float64
+from pmcmc._support.precision import host_device, in_float64
 from pmcmc.samplers import arrays, mending, tempering
 from pmcmc.samplers.chains import BLOCK, Chains, Kernel
 from pmcmc.samplers.correlated import Correlated
@@ -53,7 +54,8 @@ def run(
     is_frugal = settings.sampler in FRUGAL
     for_warm_up = dataclasses.replace(settings, particles=None) if is_frugal else settings
     particles = target.fewest_particles and (for_warm_up.particles or target.fewest_particles)
-    with Workers(progress, cores if target.is_thread_safe else 1, devices) as workers:
+    workers = Workers(progress, cores if target.is_thread_safe else 1, devices)
+    with workers, jax.default_device(host_device() if settings.batch else workers.local[0]):
         engine = Engine(
             target, particles, workers, settings.batch, settings.sampler == "hamiltonian"
         )
