@@ -84,7 +84,7 @@ class Site:
             self._measure_gaps(anchors[:_KEPT_DRAWS], engine.guide(anchors[:_KEPT_DRAWS], rng), 5)
         starts = rng.choice(starts, self._effort.walkers)
         # Many walkers may share a start, which need not be evaluated for each.
-        distinct, which = np.unique(starts, axis=0, return_inverse=True)
+        distinct, which = _distinct(starts)
         self._walkers = Walkers.at(starts, engine.terrain(distinct, rng)[which], engine.glides)
 
     # Where the density is zero, heights are minus infinity.
@@ -199,7 +199,7 @@ class Site:
         if self._anchors is not None:
             points = np.concatenate([points, self._anchors])
             weights = np.append(weights, np.full(len(self._anchors), 1 / len(self._anchors)))
-        points, which = np.unique(points, axis=0, return_inverse=True)
+        points, which = _distinct(points)
         weights = np.bincount(which, weights) / weights.sum()
         worth = 1.0 if self._engine.glides else _WORTH
         affordable = (
@@ -215,3 +215,9 @@ class Site:
         self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300
         moves = (mean - before[0]) ** 2 / variance + np.log(variance / before[1]) ** 2 / 2
         return bool(np.sqrt(moves.mean()) < _CALM and not is_spreading)
+
+
+def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """And which of them each point is, which NumPy 2.0.0 gives as a column."""
+    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    return distinct, which.ravel()
