@@ -119,7 +119,8 @@ def test_a_users_model_gets_the_general_parts_and_a_command_that_repeats_it(
     monkeypatch.setattr(driver, "run", lambda *_, **__: sys.exit("started"))
     assert run_command(*fit)[0] == "started"
     start = json.loads(Path("again/checkpoint/start.json").read_text())
-    assert (start["options"], start["identity"]["data"]) == (record.settings, record.identity.data)
+    settings = {"ess": None, "batch": 0} | record.settings  # The stored run is from before those.
+    assert (start["options"], start["identity"]["data"]) == (settings, record.identity.data)
     assert run_command("report", "my run", "--states", "--draws", 0, "--overwrite")[0] == 0
     assert "Smoothed states" in Path("my run/report.html").read_text()
 
