@@ -16,7 +16,7 @@ from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
-from pmcmc.samplers.store import Store
+from pmcmc.samplers.store import Store, name_of
 from pmcmc.samplers.warm_up import by_team
 
 BLOCK = 50
@@ -51,11 +51,7 @@ class Kernel(Protocol):
 
 
 def stored_draws(store: Store, settings: Settings, attempt: int) -> int:
-    return int(store.load(_name("chains", attempt)).get("blocks", 0)) * BLOCK * settings.lanes
-
-
-def _name(name: str, attempt: int) -> str:
-    return f"{name}-mended-{attempt}" if attempt else name
+    return int(store.load(name_of("chains", attempt)).get("blocks", 0)) * BLOCK * settings.lanes
 
 
 class Chains:
@@ -70,7 +66,7 @@ class Chains:
         self._teams = [np.flatnonzero(chain % TEAMS == x) for x in range(min(TEAMS, chain[-1] + 1))]
         self.tuning, self._states = kernel.form[0], None
         self._saved: list[Step] = []
-        if found := store.load(_name("chains", attempt)):
+        if found := store.load(name_of("chains", attempt)):
             self._restore(found)
         else:
             self._settle(learnt)
@@ -135,10 +131,10 @@ class Chains:
             self.blocks += len(fresh)
         states = [rows(self._states, i) for i in range(sum(map(len, self._teams)))]
         state = {"tuning": self.tuning, "states": states, "blocks": self.blocks}
-        self._store.save(_name("chains", self._attempt), arrays.named(state))
+        self._store.save(name_of("chains", self._attempt), arrays.named(state))
 
     def _next_draws(self) -> str:
-        return f"{_name('draws', self._attempt)}-{self.blocks * BLOCK:08}"
+        return f"{name_of('draws', self._attempt)}-{self.blocks * BLOCK:08}"
 
     def _restore(self, found: Arrays) -> None:
         tuning, states = (
@@ -153,8 +149,8 @@ class Chains:
             if not (found := self._store.load(self._next_draws())):
                 raise InputError(
                     f"The checkpoint has lost {self._next_draws()}. Restore it, or delete "
-                    f"{_name('chains', self._attempt)}.npz, and --resume will draw again from the "
-                    "end of the warm-up."
+                    f"{name_of('chains', self._attempt)}.npz, and --resume will draw again from "
+                    "the end of the warm-up."
                 )
             self._saved.append(arrays.filled(Step(*Step._fields), found))
             self.blocks += found["is_jump"].shape[1] // BLOCK

@@ -19,7 +19,7 @@ from pmcmc.samplers.metropolis import Hamiltonian, Metropolis, RandomWalk
 from pmcmc.samplers.nuts import Nuts
 from pmcmc.samplers.settings import LEAST_ESS, Clock, Result, Settings
 from pmcmc.samplers.stopping import Standing, is_sticky
-from pmcmc.samplers.store import InTime, Nowhere, Store, kept
+from pmcmc.samplers.store import InTime, Nowhere, Store, kept, name_of
 from pmcmc.samplers.target import Target
 from pmcmc.samplers.warm_up import Warm, warm_up
 from pmcmc.samplers.workers import Progress, Workers
@@ -98,7 +98,7 @@ def _sampled(
         if clock.is_up(everywhere=True):
             break
         found = functools.partial(mending.to_store, warm, standing, better)
-        mends.append(kept(store, mending.name_of(len(mends) + 1), found))
+        mends.append(kept(store, name_of("warm-up", len(mends) + 1), found))
     if not is_done and clock.is_up(everywhere=True):
         cut_short = cut_short or "sampling"
     noise = float(chains.tuning.get("noise", 0.0)) if settings.sampler in FRUGAL else warm.noise

@@ -32,7 +32,6 @@ class Engine:
         self.target, self.particles, self.workers = target, particles, workers
         self.batch, self.glides, self.size = batch, glides, len(target.space)
         self.runner = batches.runner(target, workers, batch)
-        self._has_guide = target.guide is not None
 
     @property
     def has_surrogate(self) -> bool:
@@ -46,7 +45,7 @@ class Engine:
 
     @property
     def is_own_guide(self) -> bool:
-        return not (self._has_guide or self.particles)
+        return not (self.target.guide or self.particles)
 
     @property
     def roles(self) -> dict[str, Costly]:
@@ -62,7 +61,7 @@ class Engine:
             return gliding.glide(lambda x: target.guides_log_density(None, x, data), *item)
 
         filtered = Costly(("true", particles), true, self.is_own_guide)
-        guided = Costly("guide", guide, True) if self._has_guide else filtered
+        guided = Costly("guide", guide, True) if target.guide else filtered
         return {"true": filtered, "guide": guided, "glide": Costly("glide", glide)}
 
     def with_particles(self, particles: int) -> "Engine":

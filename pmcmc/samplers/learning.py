@@ -78,17 +78,19 @@ def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt
         )
     found, top = [x for _, x in sites], max(x.log_mass for _, x in sites)
     masses = np.exp(np.maximum([x.log_mass - top for x in found], -50))
-    teams = np.concatenate([np.full(len(x.mixture.weights), team) for team, x in sites])
+    site_teams, sizes = [team for team, _ in sites], [len(x.mixture.weights) for x in found]
+    teams = np.repeat(site_teams, sizes)
     mixture = mixtures.join([x.mixture for x in found], masses)
     points, counts = np.concatenate([x.draws for x in found]), [len(x.draws) for x in found]
     weights = np.repeat(masses / counts, counts)
-    labels = mixtures.overlapping([x.mixture for x in found], [x.draws for x in found])
-    labels = np.repeat(labels, [len(x.mixture.weights) for x in found])
+    site_labels = mixtures.overlapping([x.mixture for x in found], [x.draws for x in found])
+    labels = np.repeat(site_labels, sizes)
     # Each team that found a mode has measured it. The largest has missed the least of it.
     each = [np.bincount(labels, mixture.weights * (teams == x)) for x in range(len(by_team))]
     mass = np.max(each, axis=0) * masses.sum()
     log_evidence, mass = top + np.log(mass.sum()), mass / mass.sum()
-    modes = np.argsort(np.argsort(-mass, kind="stable"))[labels]
+    ranks = np.argsort(np.argsort(-mass, kind="stable"))
+    modes = ranks[labels]
     mass = np.sort(mass[mass > _NEGLIGIBLE_MASS])[::-1]
     kept = modes < len(mass)
     correction = rows(arrays.joined([x.correction for x in found]), kept)
@@ -101,8 +103,6 @@ def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt
         rng.choice(points, _TYPICAL_POINTS, p=weights / weights.sum()),
         float(np.average([x.step_size for x in found], weights=masses)),
     )
-    climbs, firsts = np.zeros((len(by_team), len(modes)), int), 0
-    for team, site in sites:
-        climbs[team, modes[firsts + site.mixture.weights.argmax()]] += site.climbs
-        firsts += len(site.mixture.weights)
+    climbs = np.zeros((len(by_team), len(ranks)), int)
+    np.add.at(climbs, (site_teams, ranks[site_labels]), [x.climbs for x in found])
     return learnt, climbs[:, : len(mass)]

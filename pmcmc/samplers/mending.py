@@ -12,7 +12,7 @@ from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Found
 from pmcmc.samplers.settings import LEAST_ESS, Clock, Settings, Stage
 from pmcmc.samplers.stopping import Standing
-from pmcmc.samplers.store import Store
+from pmcmc.samplers.store import Store, name_of
 from pmcmc.samplers.warm_up import Warm
 
 # The points where chains stayed longest are filtered again, so many times each.
@@ -59,12 +59,9 @@ def _luck(engine: Engine, steps: Step, rng: np.random.Generator) -> float:
     return float(np.average(carried[worst] - fresh, weights=stays[worst]))
 
 
-def name_of(attempt: int) -> str:
-    return f"warm-up-mended-{attempt}"
-
-
 def stored_mends(store: Store) -> list[arrays.Arrays]:
-    return list(itertools.takewhile(bool, map(store.load, map(name_of, itertools.count(1)))))
+    stored = (store.load(name_of("warm-up", attempt)) for attempt in itertools.count(1))
+    return list(itertools.takewhile(bool, stored))
 
 
 def to_store(before: Warm, why: Standing, after: Warm) -> arrays.Arrays:

@@ -38,6 +38,11 @@ class InTime:
             self._store.save(name, arrays)
 
 
+def name_of(part: str, attempt: int) -> str:
+    """After warm-up has been mended so many times."""
+    return f"{part}-mended-{attempt}" if attempt else part
+
+
 def kept(store: Store, name: str, compute: Callable[[], Arrays]) -> Arrays:
     """A stage's result, computed unless it is stored. All hosts go on with the first one's."""
     if found := store.load(name):
