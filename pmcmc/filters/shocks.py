@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, Gamma, Normal
 
-from pmcmc.filters import tilted_gamma
+from pmcmc.filters import gamma_moments, tilted_gamma
 from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.scalars import computed_once, computed_together, symmetric
 from pmcmc.state_space.shifted_gamma import ShiftedGamma
@@ -113,10 +113,7 @@ def tilted_moments(
     if shape is None:
         mean = slope / (1 + curvature)
         return mean, 1 / (1 + curvature), (slope * mean - jnp.log1p(curvature)) / 2
-    tilted = tilted_gamma.tilt(shape, slope, curvature)
-    mean, variance, log_mass = tilted_gamma.moments(tilted)
-    centre = (tilted.centre - shape) / jnp.sqrt(shape)
-    return mean, variance, log_mass + (slope - curvature * centre / 2) * centre
+    return gamma_moments.moments(shape, slope, curvature)
 
 
 def _usable(slope: Array, curvature: Array) -> tuple[Array, Array]:

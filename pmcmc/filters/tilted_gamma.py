@@ -13,16 +13,14 @@ formula subtracts large numbers, so any shape from 0.001 to 1e20 is safe.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
 from pmcmc.filters.innovations import HALF_LOG_TAU
-from pmcmc.filters.quantiles import normal_quantile, polynomial
+from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.scalars import computed_once
 
 _LARGEST_SPIKED_SHAPE = 1.5
-_NODES = 20
 
 
 class Tilted(NamedTuple):
@@ -37,9 +35,10 @@ class Tilted(NamedTuple):
         return 1 / (3 * jnp.sqrt(self.order + 0.75 * self.sharpness))
 
 
-def tilt(shape: Array, slope: Array, curvature: Array) -> Tilted:
+def tilt(shape: Array, slope: Array, curvature: Array, order: Array | None = None) -> Tilted:
     """Evidence is stated in the standardised shock, (u - k) / sqrt(k)."""
-    order = jnp.where(shape < _LARGEST_SPIKED_SHAPE, shape + 0.5, shape - 1 / 3)
+    if order is None:
+        order = jnp.where(shape < _LARGEST_SPIKED_SHAPE, shape + 0.5, shape - 1 / 3)
     quadratic = curvature * (1 / shape)
     linear = slope * (1 / jnp.sqrt(shape)) + curvature - 1
     root = jnp.sqrt(linear**2 + 4 * quadratic * order)
@@ -87,31 +86,6 @@ def draw(tilted: Tilted, uniform: Array) -> tuple[Array, Array]:
     return centre * t, jnp.where(outside, -jnp.inf, log_prior - log_mixture)
 
 
-def moments(tilted: Tilted) -> tuple[Array, Array, Array]:
-    """Mean and variance of the standardised shock, and the log of the evidence's mean over its
-    value at the centre: the spike exactly, the rest by quadrature."""
-    shape, order, centre, sharpness = tilted = Tilted(*map(computed_once, tilted))
-    nodes, width = np.linspace(-4.75, 4.75, _NODES), computed_once(tilted.width)
-    at_one = computed_once(_log_reference(tilted, 0.0, 0.0))
-    floor = computed_once(jnp.exp(-sharpness / 2))
-    step = width * nodes
-    inside = step > -1
-    step = jnp.where(inside, step, 0.0)
-    gap = _cube_less_one(step)
-    # With the cell's size, 3 (1 + step)^2 for each unit of the step.
-    density = jnp.exp(at_one + (3 * shape - 1) * _log_one_plus(step) - order * gap)
-    cell = jnp.where(inside, 3 * width * (nodes[1] - nodes[0]), 0.0)
-    excess = computed_once(cell * density * (jnp.exp(-sharpness * gap**2 / 2) - floor))
-    spike_gap = shape / order - 1
-    mass = floor + excess.sum()
-    first = (floor * spike_gap + jnp.sum(excess * gap)) / mass
-    second = (floor * (spike_gap**2 + shape / order**2) + jnp.sum(excess * gap**2)) / mass
-    scale, stretch = centre / jnp.sqrt(shape), (centre - order) / order
-    log_mass = shape * jnp.log1p(stretch) - order * stretch + jnp.log(mass)
-    mean = (centre - shape) / jnp.sqrt(shape) + scale * first
-    return mean, scale**2 * (second - first**2), log_mass
-
-
 def _spike_share(tilted: Tilted) -> Array:
     """From Laplace's estimate of the bump's mass; an error here costs variance, never bias."""
     at_centre = jnp.exp(_log_reference(tilted, 0.0, 0.0) + HALF_LOG_TAU)
@@ -132,13 +106,6 @@ def _log_reference(tilted: Tilted, log_t: Array | float, t_less_one: Array | flo
     )
     at_one = jnp.where(shape < 1e4, shape * jnp.log(order) - order - gammaln(shape), stirling)
     return at_one + (shape - 1) * log_t - order * t_less_one
-
-
-def _log_one_plus(step: Array) -> Array:
-    """To 1e-7 of itself from -0.95 to 20, by arithmetic that vectorises, as log1p does not."""
-    fourth_root = jnp.sqrt(root := jnp.sqrt(1 + step))
-    ratio = step / ((1 + root) * (1 + fourth_root) ** 2)
-    return 8 * ratio * polynomial([1 / (2 * k + 1) for k in range(7)], ratio**2)
 
 
 def _cube_less_one(step: Array) -> Array:

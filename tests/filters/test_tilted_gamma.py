@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from pmcmc.filters import tilted_gamma
+from pmcmc.filters import gamma_moments, tilted_gamma
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -19,9 +19,8 @@ UNIFORMS, CELLS = NODES**3, 3 * NODES**2
 @jax.jit
 def draws(shape, slope, curvature):
     tilted = tilted_gamma.tilt(shape, slope, curvature)
-    return *jax.vmap(tilted_gamma.draw, (None, 0))(tilted, UNIFORMS), tilted_gamma.moments(tilted)[
-        :2
-    ]
+    drawn = jax.vmap(tilted_gamma.draw, (None, 0))(tilted, UNIFORMS)
+    return *drawn, gamma_moments.moments(shape, slope, curvature)
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.12, 0.9, 1.6, 30.0, 2000.0])
@@ -48,13 +47,14 @@ def test_weighted_draws_and_moments_equal_quadrature(shape, slope, curvature):
         return sum(integrate.quad(integrand, a, b)[0] for a, b in itertools.pairwise(edges))
 
     mass, mean, square = moment(0), moment(1) / moment(0), moment(2) / moment(0)
-    u, log_ratio, (found_mean, found_variance) = draws(shape, slope, curvature)
+    u, log_ratio, (found_mean, found_variance, log_mass) = draws(shape, slope, curvature)
+    assert log_mass == pytest.approx(np.log(mass), abs=2e-3)
     weights = np.exp(log_ratio) * evidence(u)[0]
     assert np.mean(weights * CELLS) == pytest.approx(mass, rel=1e-3)
     assert np.mean((weights / mass - 1) ** 2 * CELLS) < 0.25
-    # These moments only shape a proposal, so the quadrature behind them is coarse.
-    assert found_mean == pytest.approx(mean, abs=0.05 * np.sqrt(square - mean**2))
-    assert found_variance == pytest.approx(square - mean**2, rel=0.2)
+
+    assert found_mean == pytest.approx(mean, abs=0.005 * np.sqrt(square - mean**2))
+    assert found_variance == pytest.approx(square - mean**2, rel=0.01)
 
 
 @given(log_shape=st.floats(-3, 20), slope=st.floats(-1e6, 1e6), log_curvature=st.floats(-8, 12))

@@ -68,6 +68,8 @@ class BoundedLongRunRisks(NearlyLinearModel):
         if self.table is None or self.bound is None:
             return [0] * len(self.shadow.months)
         lifts = self.table.lifts(x, nu, self.bound, self.shadow.months)
+        if self.table.time_values is None:
+            return list(lifts)
         shadow = self.shadow.yields.at_elements(x, nu)
         # Interpolation must not leave a yield below the bound or below its shadow.
         return list(jnp.maximum(lifts, jnp.maximum(self.bound - shadow, 0)))

@@ -9,7 +9,7 @@ finite ranges, so no state lies outside the table. docs/methods/pricing.md has t
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,15 +30,20 @@ _STANDARD_FREQUENCIES = np.geomspace(0.02, 60, 44)
 _FREQUENCIES = np.geomspace(0.004, 1600, 56)
 # Each tabulated horizon is this much beyond the last; a spline supplies those between.
 _HORIZON_GROWTH = 0.25
+# One less z times Mills' ratio is close to 1 / (1 + a z + b z^2).
+_MILLS = math.sqrt(math.pi / 2), 0.65
+# For a guide, even this month's rate is uncertain by so much, as the state is.
+_LEAST_GAUSSIAN_SPREAD = 0.1
 
 
 class FloorTable(NamedTuple):
-    """By horizon, in percent a year, of x in percent a year and nu as a multiple of its mean."""
+    """By horizon, in percent a year, of x in percent a year and nu as a multiple of its mean.
+    With no `time_values`, short rates are taken for Normal."""
 
     forward: Affine
     fixed_variance: Array
     variance_on_nu: Array
-    time_values: Array
+    time_values: Array | None
 
     def lifts(
         self, x: list[Array], nu: list[Array], bound: Array, months: tuple[int, ...]
@@ -46,37 +51,63 @@ class FloorTable(NamedTuple):
         """Bounded less shadow yields in one state, for the maturities that it was built for."""
         forward, on_nu = self.forward.at_elements(x, nu) - bound, self.variance_on_nu
         spread = jnp.sqrt(self.fixed_variance + on_nu[:, 0] * nu[0] + on_nu[:, 1] * nu[1])
-        time_value = spread * self._looked_up(
-            forward / (_STRETCH * spread + jnp.abs(forward)), jnp.sqrt(self.fixed_variance) / spread
-        )
-        # The last factor turns an option on the rate into one on the bond's price.
-        convexity = 1 + (jnp.abs(forward) + time_value) / (2 * PERCENT_A_YEAR)
-        lift = jnp.maximum(-forward, 0) + time_value * convexity
+        if self.time_values is None:
+            lift = _normal_floor(computed_once(forward), computed_once(spread))
+        else:
+            distance = forward / (_STRETCH * spread + jnp.abs(forward))
+            share = jnp.sqrt(self.fixed_variance) / spread
+            time_value = spread * _looked_up(self.time_values, distance, share)
+            # The last factor turns an option on the rate into one on the bond's price.
+            convexity = 1 + (jnp.abs(forward) + time_value) / (2 * PERCENT_A_YEAR)
+            lift = jnp.maximum(-forward, 0) + time_value * convexity
         # A matrix product's library call would keep the filter's loop from compiling whole.
         lift, weights = computed_once(lift), _averaging_weights(months)
         return computed_once(sum(weights[:, k] * lift[k] for k in range(len(lift))))
 
-    def _looked_up(self, distance: Array, share: Array) -> Array:
-        horizons, shares, distances = self.time_values.shape
-        row = computed_once(share * (shares - 1))
-        column = computed_once((distance + 1) * ((distances - 1) / 2))
-        i, j = (
-            jnp.minimum(jnp.floor(row), shares - 2),
-            jnp.minimum(jnp.floor(column), distances - 2),
+
+def _looked_up(table: Array, distance: Array, share: Array) -> Array:
+    horizons, shares, distances = table.shape
+    row = computed_once(share * (shares - 1))
+    column = computed_once((distance + 1) * ((distances - 1) / 2))
+    i, j = (
+        jnp.minimum(jnp.floor(row), shares - 2),
+        jnp.minimum(jnp.floor(column), distances - 2),
+    )
+    # Apart from the lookups, which do not vectorise.
+    first = computed_once((jnp.arange(horizons) * shares + i) * distances + j).astype(jnp.int32)
+    down, across = computed_once(row - i), computed_once(column - j)
+
+    def along_row(start: Array) -> Array:
+        values = table.ravel()
+        left, right = (
+            values.at[start + k].get(mode="clip", wrap_negative_indices=False) for k in (0, 1)
         )
-        # Apart from the lookups, which do not vectorise.
-        first = computed_once((jnp.arange(horizons) * shares + i) * distances + j).astype(jnp.int32)
-        down, across = computed_once(row - i), computed_once(column - j)
+        return left + across * (right - left)
 
-        def along_row(start: Array) -> Array:
-            values = self.time_values.ravel()
-            left, right = (
-                values.at[start + k].get(mode="clip", wrap_negative_indices=False) for k in (0, 1)
-            )
-            return left + across * (right - left)
+    below = along_row(first)
+    return computed_once(below + down * (along_row(first + distances) - below))
 
-        below = along_row(first)
-        return computed_once(below + down * (along_row(first + distances) - below))
+
+@jax.custom_jvp
+def _normal_floor(forward: Array, spread: Array) -> Array:
+    """E[max(-rate, 0)], to a thousandth of the spread. Unlike a table's, its slopes have no jumps,
+    which an extended Kalman filter would turn into cliffs of the likelihood."""
+    z = forward / spread
+    density = jnp.exp(-(z**2) / 2) / math.sqrt(math.tau)
+    return spread * (jnp.maximum(-z, 0) + density / _mills_divisor(jnp.abs(z)))
+
+
+@_normal_floor.defjvp
+def _normal_floor_slopes(primals: tuple[Array, Array], changes: Any) -> tuple[Array, Array]:
+    z = computed_once(primals[0] / primals[1])
+    size, density = jnp.abs(z), computed_once(jnp.exp(-(z**2) / 2) / math.sqrt(math.tau))
+    tail = density * (_MILLS[0] + _MILLS[1] * size) / _mills_divisor(size)
+    binds = computed_once(jnp.where(z > 0, tail, 1 - tail))
+    return primals[1] * density - primals[0] * binds, density * changes[1] - binds * changes[0]
+
+
+def _mills_divisor(size: Array) -> Array:
+    return 1 + size * (_MILLS[0] + _MILLS[1] * size)
 
 
 def floor_table(
@@ -95,11 +126,10 @@ def floor_table(
     each = shocks.mean * (2 * shocks.quadratic + shocks.scale * shocks.linear**2)
     # The floor stands in for a rate that is known already, as this month's is.
     fixed_variance = jnp.maximum(_sum_before(each, horizons), 1e-24)
-    if gaussian:
-        time_values = jnp.broadcast_to(_normal_time_values(), (len(horizons), 2, _DISTANCES))
-    else:
-        time_values = _time_values(_log_transforms(shocks, horizons), fixed_variance)
     on_nu = 2 * shocks.quadratic[horizons] * economy.nu_mean
+    if gaussian:
+        return FloorTable(forward, fixed_variance + _LEAST_GAUSSIAN_SPREAD**2, on_nu, None)
+    time_values = _time_values(_log_transforms(shocks, horizons), fixed_variance)
     return FloorTable(forward, fixed_variance, on_nu, time_values)
 
 
