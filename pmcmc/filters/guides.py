@@ -11,8 +11,9 @@ from pmcmc.state_space.roles import guide_of, has_smooth_guide
 
 
 def log_likelihood(key: Array, model: Any, table: Array) -> Array:
+    """By period, if the guide is smooth."""
     if has_smooth_guide(type(model)):
-        return terms(model, table).sum()
+        return terms(model, table)
     found = guide_of(model)(table, key)
     return found.log_likelihood if isinstance(found, Estimate) else jnp.sum(found)
 

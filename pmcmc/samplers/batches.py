@@ -27,11 +27,13 @@ _MEMBERS = "members"
 
 
 class Costly(NamedTuple):
-    """`function(data, *item)`. One with no particles `is_wide`: a CPU gains by taking many."""
+    """`function(data, *item)`. One with no particles `is_wide`: a CPU gains by taking many.
+    `then` is applied to its rows of results, so that several roles can share one program."""
 
     name: Hashable
     function: Callable[..., Any]
     is_wide: bool = False
+    then: Callable[[Any], Any] = lambda found: found
 
 
 class Ask(Protocol):
@@ -43,11 +45,12 @@ class Ask(Protocol):
 StepOfAll = Callable[[Ask, Any, Any, Dice], tuple[Any, Any]]
 
 
-def at_several(ask: Ask, role: str, keys: Any, points: Any, needed: Any) -> Any:
+def at_several(ask: Ask, role: str, keys: Any, points: Any, needed: Any = True) -> Any:
     """A density at points by (member, place), with one key for all of a member's."""
     xp, (members, count, size) = numpy_for(points), points.shape
-    keys, needed = xp.repeat(keys, count, axis=0), xp.repeat(needed, count)
-    return ask(role, keys, points.reshape(-1, size), needed=needed).reshape(members, count)
+    keys, needed = xp.repeat(keys, count, axis=0), xp.repeat(xp.ones(members, bool) & needed, count)
+    found = ask(role, keys, points.reshape(-1, size), needed=needed)
+    return found.reshape(members, count, *found.shape[1:])
 
 
 class InTurn:
@@ -96,7 +99,7 @@ class InTurn:
         """The last states, and the records by (member, step)."""
 
         def ask(role: str, *items: Any, needed: Any = True) -> Any:
-            return self.evaluate(roles[role], *items, needed=needed)
+            return roles[role].then(self.evaluate(roles[role], *items, needed=needed))
 
         dice, records = HostDice(rng, len(states[0])), []
         with np.errstate(all="ignore"):
@@ -134,7 +137,8 @@ class SideBySide:
     ) -> tuple[Any, Any]:
         def scanned(data: Any, given: Any, own: tuple[Any, Array]) -> Any:
             def ask(role: str, *items: Any, needed: Any = True) -> Any:
-                return jax.vmap(functools.partial(roles[role].function, data))(*items)
+                costly = roles[role]
+                return costly.then(jax.vmap(functools.partial(costly.function, data))(*items))
 
             states, records = jax.lax.scan(
                 lambda states, keys: step(ask, given, states, DeviceDice(keys)),

@@ -4,6 +4,7 @@ A few coordinates are shifted by a polynomial in the others. That keeps volume a
 step, so a bent component is as easy to draw from and to weigh as a straight one.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _REACH = 5.0
 _MOST_BENT, _SHRINKAGE = 3, 0.02
 
 
+@functools.cache
 def pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
     """The two coordinates of each term: all products, and then the cubes."""
     first, second = np.triu_indices(size)
@@ -22,9 +24,12 @@ def pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def terms(standard: Any) -> Any:
-    xp, (first, second) = numpy_for(standard), np.triu_indices(standard.shape[-1])
+    xp, (first, second) = numpy_for(standard), pairs(size := standard.shape[-1])
     soft = _REACH * xp.tanh(standard / _REACH)
-    return xp.concatenate([soft[..., first] * soft[..., second], soft * soft * soft], axis=-1)
+    # The cubes' second factors are squares.
+    factors = xp.concatenate([soft, soft * soft], axis=-1)
+    second = second + size * (np.arange(len(second)) >= len(second) - size)
+    return xp.take(soft, first, axis=-1) * xp.take(factors, second, axis=-1)
 
 
 def choose(points: np.ndarray, weights: np.ndarray, count: float) -> np.ndarray:

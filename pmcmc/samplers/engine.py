@@ -1,7 +1,7 @@
 """A target's costly functions by role, and the means to run them.
 
-"true" is the filter's estimate of the log posterior, "guide" its stand-in, and "glide" a trajectory
-along the guide's gradient.
+"true" is the filter's estimate of the log posterior, "guide" its stand-in, "terms" the guide's by
+period, and "glide" a trajectory along the guide's gradient.
 """
 
 import copy
@@ -12,7 +12,7 @@ from jax import Array
 
 from pmcmc.samplers import batches, gliding
 from pmcmc.samplers.batches import Costly, StepOfAll
-from pmcmc.samplers.target import Target, as_key, key_data
+from pmcmc.samplers.target import Target, as_key, key_data, total
 from pmcmc.samplers.workers import Workers
 
 MOST_PARTICLES = 4096
@@ -55,14 +55,15 @@ class Engine:
             return target.log_density(as_key(key), point, data, particles)
 
         def guide(data: Any, key: Array, point: Array) -> Array:
-            return target.guides_log_density(as_key(key), point, data)
+            return target.guides_terms(as_key(key), point, data)
 
         def glide(data: Any, *item: Any) -> gliding.End:
-            return gliding.glide(lambda x: target.guides_log_density(None, x, data), *item)
+            return gliding.glide(lambda x: target.guides_log_density(x, data), *item)
 
         filtered = Costly(("true", particles), true, self.is_own_guide)
-        guided = Costly("guide", guide, True) if target.guide else filtered
-        return {"true": filtered, "guide": guided, "glide": Costly("glide", glide)}
+        terms = Costly("guide", guide, True)
+        guided = terms._replace(then=total) if target.guide else filtered
+        return {"true": filtered, "guide": guided, "terms": terms, "glide": Costly("glide", glide)}
 
     def with_particles(self, particles: int) -> "Engine":
         other = copy.copy(self)
@@ -76,7 +77,8 @@ class Engine:
         return self.runner.loop(step, self.roles, given, states, steps, rng)
 
     def ask(self, role: str, *items: Any, needed: Any = True) -> Any:
-        return self.runner.evaluate(self.roles[role], *items, needed=needed)
+        costly = self.roles[role]
+        return costly.then(self.runner.evaluate(costly, *items, needed=needed))
 
     def evaluate(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """An independent estimate of the log density at each point."""

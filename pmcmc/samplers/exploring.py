@@ -122,7 +122,7 @@ class Site:
             self.step_size = self._walkers.leap
         elif engine.has_surrogate:
             moved = visits.position[..., 0] == visits.candidate[..., 0]
-            self.step_size *= stretch(moved[~visits.is_jump])
+            self.step_size = min(self.step_size * stretch(moved[~visits.is_jump]), 1)
         else:  # A noisy density refuses even the shortest steps, which are therefore not tuned.
             self.filters += visits.height.size
         return Visit(*(np.concatenate(x[:, effort.steps // 4 :]) for x in visits))
@@ -209,7 +209,9 @@ class Site:
         )
         most = int(np.clip(affordable, 1, min(most, 1 + size)))
         for _ in range(1 + 2 * (is_last and most > 1)):
-            self.mixture = mixtures.follow(self.mixture, points, weights, most, worth, self._rng)
+            self.mixture = mixtures.follow(
+                self.mixture, points, weights, most, worth, self._rng, not self._engine.glides
+            )
         self.correction = arrays.rows(self.correction, np.zeros(len(self.mixture.weights), int))
         mean = weights @ points
         self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300

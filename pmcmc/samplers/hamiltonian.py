@@ -39,6 +39,7 @@ def glide_or_jump(
         "glide",
         either(is_jump, proposals.draw_jumps(dice, proposal), here),
         momentum,
+        proposal.warps[which],
         proposal.roots[which],
         proposal.correction.tilts[which],
         step_size * xp.maximum(1.2 * dice.uniform() ** 0.5, _SHORTEST),
@@ -46,7 +47,7 @@ def glide_or_jump(
     )
     there = proposals.place(proposal, end.point)
     lost = power * (momentum**2 - end.momentum**2).sum(axis=1) / 2
-    glided = lost + taken(there.log_shares - start.log_shares, which)
+    glided = lost - end.log_stretch + taken(there.log_shares - start.log_shares, which)
     log_ratio = xp.where(is_jump, start.log_jump - there.log_jump, glided)
     is_sound = xp.isfinite(end.height) & (xp.abs(lost) < _DIVERGENT)
     return Move(end.point, xp.where(is_sound, log_ratio, np.nan), is_jump), end.height

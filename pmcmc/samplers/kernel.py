@@ -17,8 +17,8 @@ from pmcmc.samplers.proposal import Proposal
 from pmcmc.samplers.target import HostOrDevice
 
 # The surrogate is not fully trusted: its verdict is softened, and every try keeps some chance.
-_TRUST, _LEAST_APPEAL = 0.85, 0.1
-_WALK_ACCEPTANCE = 0.2
+_TRUST, _LEAST_APPEAL = 0.85, 0.05
+_WALK_ACCEPTANCE = 0.25
 
 
 class Move(NamedTuple):
@@ -50,7 +50,7 @@ class Pmmh:
     is_delayed: bool = False
 
     def __call__(self, ask: Ask, proposal: Proposal, state: Any, dice: Dice) -> tuple[Any, Step]:
-        move = walk_or_jump(ask, proposal, state.position, dice, self.tries)
+        move = hop_or_jump(ask, proposal, state.position, dice, self.tries)
         if self.is_delayed:
             xp = numpy_for(move.point)
             passed = xp.log(dice.uniform()) < move.log_odds
@@ -58,15 +58,17 @@ class Pmmh:
         return filtered(ask, state, move, dice)
 
 
-def walk_or_jump(ask: Ask, proposal: Proposal, here: Any, dice: Dice, tries: int = 1) -> Move:
-    """Of several `tries`, the surrogate picks one for the filter to run on: independent
-    multiple-try Metropolis (Liu, Liang and Wong 2000)."""
+def hop_or_jump(ask: Ask, proposal: Proposal, here: Any, dice: Dice, tries: int = 1) -> Move:
+    """Of several `tries`, the surrogate picks one for the filter to run on: multiple-try Metropolis
+    (Liu, Liang and Wong 2000). Either kind is reversible for the mixture, so one ratio serves."""
     xp, is_jump = numpy_for(here), dice.uniform() < proposal.jump_chance
-    points = xp.concatenate([proposals.draw_jumps(dice, proposal, tries), here[:, None]], axis=1)
+    hops = proposals.draw_hops(dice, proposal, proposals.place(proposal, here), tries)
+    points = either(is_jump, proposals.draw_jumps(dice, proposal, tries), hops)
+    points = xp.concatenate([points, here[:, None]], axis=1)
     places = proposals.place(proposal, points)
     appeal = xp.zeros_like(places.log_jump)
     if tries > 1:
-        guide = at_several(ask, "guide", dice.key(), points, is_jump)
+        guide = at_several(ask, "guide", dice.key(), points)
         ratio = xp.nan_to_num(guide + places.correction - places.log_jump, nan=-np.inf)
         appeal = xp.logaddexp(_TRUST * ratio, np.log(_LEAST_APPEAL))
     picked = pick(appeal[:, :-1], dice.uniform())
@@ -74,14 +76,7 @@ def walk_or_jump(ask: Ask, proposal: Proposal, here: Any, dice: Dice, tries: int
     back = log_sum(xp.where(np.arange(tries + 1) == picked[:, None], -np.inf, appeal))
     log_odds, offered = log_sum(appeal[:, :-1]) - back, places.log_jump + appeal
     ratio = offered[:, -1] - taken(offered, picked) + log_odds
-    jump = Move(taken(points, picked), ratio, is_jump, log_odds)
-
-    start = proposals.Place(*(part[:, -1] for part in places))
-    there = proposals.place(proposal, walked := proposals.draw_walks(dice, proposal, start))
-    ratio = proposals.log_walk_density(proposal, there, start)
-    ratio -= proposals.log_walk_density(proposal, start, there)
-    walk = Move(walked, ratio, is_jump, ratio + there.log_jump - start.log_jump)
-    return either(is_jump, jump, walk)
+    return Move(taken(points, picked), ratio, is_jump, log_odds)
 
 
 def filtered(ask: Ask, state: RWState, move: Move, dice: Dice) -> tuple[RWState, Step]:
@@ -101,6 +96,6 @@ def tested(state: Any, move: Move, log_density: Any, dice: Dice) -> tuple[RWStat
 
 
 def stretch(rates: np.ndarray) -> float:
-    """For the step size of walks that were accepted at these rates. Pseudo-counts steady a few."""
+    """For the step size of walks or hops that were accepted at these rates. Pseudo-counts steady a few."""
     ratio = (rates.sum() + 10 * _WALK_ACCEPTANCE) / (len(rates) + 10) / _WALK_ACCEPTANCE
     return np.clip(ratio, 0.5, 2) ** 0.5

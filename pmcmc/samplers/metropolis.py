@@ -1,4 +1,4 @@
-"""The kernels that mix jumps with walks or trajectories, both shaped by what warm-up learnt."""
+"""The kernels that mix jumps with hops, walks or trajectories, both shaped by what warm-up learnt."""
 
 from typing import Any
 
@@ -12,19 +12,19 @@ from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import Pmmh, Step, stretch
 from pmcmc.samplers.learning import Learnt
 
-# With the current point, a team's two chains then fill one vector of the guide.
-_TRIES = 15
-_POOR_JUMPS = 0.05
+# With the current point, they fill a vector of the guide, or half of one for an exact filter.
+_TRIES, _OWN_GUIDES_TRIES = 31, 15
 
 
 class Metropolis(Kernel):
     can_be_mended = True
     # When jumps are often accepted, and when not.
-    jump_chances = 0.85, 0.3
+    jump_chances, poor_jumps = (0.6, 0.2), 0.05
 
     def __init__(self, engine: Engine, learnt: Learnt, is_delayed: bool = False) -> None:
         self.engine, self._learnt = engine, learnt
-        self._step: Any = Pmmh(_TRIES if engine.has_surrogate else 1, is_delayed)
+        tries = _OWN_GUIDES_TRIES if engine.is_own_guide else _TRIES
+        self._step: Any = Pmmh(tries if engine.has_surrogate else 1, is_delayed)
         tuning = {"step_size": learnt.step_size, "jump_chance": np.mean(self.jump_chances)}
         self.form = tuning, RWState(0, 0)
         self._is_compiled = bool(engine.batch)
@@ -42,7 +42,7 @@ class Metropolis(Kernel):
         rates = taken.acceptance_rate
         walks, jumps = rates[~taken.is_jump], rates[taken.is_jump]
         # The pseudo-counts steady a short burn-in.
-        jumps_pay = (jumps.sum() + 1) / (len(jumps) + 10) > _POOR_JUMPS
+        jumps_pay = (jumps.sum() + 1) / (len(jumps) + 10) > self.poor_jumps
         return tuning | {
             "step_size": tuning["step_size"] * (1 if self.engine.glides else stretch(walks)),
             "jump_chance": np.float64(self.jump_chances[not jumps_pay]),
@@ -83,7 +83,7 @@ class RandomWalk(Metropolis):
 class Hamiltonian(Metropolis):
     """Warm-up has tuned its step size already."""
 
-    settling_blocks, patience, jump_chances = 1, 800, (0.3, 0.05)
+    settling_blocks, patience, jump_chances, poor_jumps = 1, 800, (0.3, 0.03), 0.2
 
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)

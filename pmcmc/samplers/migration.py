@@ -1,4 +1,5 @@
-"""Checkpoints of format 1, in today's form. They had one team, and emulators or basins."""
+"""Older checkpoints, in today's form. Format 1 had one team, and emulators or basins. Neither it
+nor format 2 had warps."""
 
 import numpy as np
 
@@ -20,9 +21,13 @@ def search(found: Arrays) -> Arrays:
 
 
 def warm_up(found: Arrays, starts: int) -> Arrays:
+    found = found if "starts" in found else _with_teams(found, starts)
+    components, size = found["learnt.mixture.means"].shape
+    return {"learnt.mixture.warps": np.zeros((components, 2, size))} | found
+
+
+def _with_teams(found: Arrays, starts: int) -> Arrays:
     """The emulators are not needed: without them a jump is plain, and still exact."""
-    if "starts" in found:
-        return found
     if "learnt.centres" in found:
         mass, roots = found["learnt.mode_mass"], found["learnt.roots"]
         found = found | {
@@ -33,7 +38,7 @@ def warm_up(found: Arrays, starts: int) -> Arrays:
         }
     means = found["learnt.mixture.means"]
     step_sizes = found.get("learnt.step_sizes", [2 / np.sqrt(means.shape[1])])
-    correction = Correction.flat(Mixture(*[means] * 4), NO_SAY)
+    correction = Correction.flat(Mixture(*[means] * 5), NO_SAY)
     correction = correction._replace(tilts=found.get("learnt.tilts", correction.tilts))
     return (
         found

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import gammaln, softmax
 
-from pmcmc.samplers import bending
+from pmcmc.samplers import bending, warping
+from pmcmc.samplers.anywhere import log_sum
 
 DEGREES = 16.0
 # In a proposal each component has a wider twin, for safety.
@@ -19,12 +20,14 @@ _OVERLAP = 0.02
 
 
 class Mixture(NamedTuple):
-    """`bends` run over (component, coordinate, term), and have no terms if nothing is bent."""
+    """A component is a Student distribution, bent and then taken back through its warp. `bends` run
+    over (component, coordinate, term), and have no terms if nothing is bent."""
 
     weights: np.ndarray
     means: np.ndarray
     scales: np.ndarray
     bends: np.ndarray
+    warps: np.ndarray
 
     def pick(self, which: np.ndarray) -> "Mixture":
         return Mixture(
@@ -42,7 +45,7 @@ class Mixture(NamedTuple):
         steps *= np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
         for k in range(len(self.weights)):
             steps[which == k] += self._bend(k, steps[which == k])
-        return self.means[which] + steps
+        return warping.unwarped(self.warps[which], self.means[which] + steps)[0]
 
     def _bend(self, k: int, offsets: np.ndarray) -> np.ndarray:
         if not self.bends[k].any():
@@ -51,10 +54,21 @@ class Mixture(NamedTuple):
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances: one row a point, one column a component."""
+        return self._measured(points)[0]
+
+    def _measured(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distances, and the warps' log Jacobians."""
         whiteners = np.linalg.inv(np.linalg.cholesky(self.scales))
-        offsets = (points - mean for mean in self.means)
-        whitened = ((x - self._bend(k, x)) @ whiteners[k].T for k, x in enumerate(offsets))
-        return np.stack([np.einsum("ni,ni->n", each, each) for each in whitened], axis=1)
+        distances, log_slopes = np.zeros((2, len(points), len(self.weights)))
+        moved, log_slope = points, 0.0
+        for k, warp in enumerate(self.warps):
+            if self.warps[:, 1].any() and not (k and np.array_equal(warp, self.warps[k - 1])):
+                moved, slopes = warping.warped(warp, points)
+                log_slope = np.log(slopes.prod(axis=1))
+            offsets = moved - self.means[k]
+            local = (offsets - self._bend(k, offsets)) @ whiteners[k].T
+            distances[:, k], log_slopes[:, k] = np.einsum("ni,ni->n", local, local), log_slope
+        return distances, log_slopes
 
     def log_peaks(self) -> np.ndarray:
         """Each component's weighted log density at its own mean."""
@@ -68,32 +82,44 @@ class Mixture(NamedTuple):
             distances / DEGREES
         )
 
+    def _log_each(self, points: np.ndarray) -> np.ndarray:
+        distances, log_slopes = self._measured(points)
+        return self.log_parts(distances) + log_slopes
+
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return logsumexp(self.log_parts(self.distances(points)), axis=1)
+        return log_sum(self._log_each(points))
 
     def log_jump_density(self, points: np.ndarray) -> np.ndarray:
         """With the wider twins."""
-        distances, size = self.distances(points), points.shape[1]
+        distances, log_slopes = self._measured(points)
         core = self.log_parts(distances) + np.log(1 - WIDE_SHARE)
-        wide = self.log_parts(distances / WIDE_FACTOR) + np.log(
-            WIDE_SHARE / WIDE_FACTOR ** (size / 2)
-        )
-        return logsumexp(np.hstack([core, wide]), axis=1)
+        wide = self.log_parts(distances / WIDE_FACTOR)
+        wide += np.log(WIDE_SHARE / WIDE_FACTOR ** (points.shape[1] / 2))
+        return log_sum(np.hstack([core + log_slopes, wide + log_slopes]))
 
     def responsibilities(self, points: np.ndarray) -> np.ndarray:
-        return softmax(self.log_parts(self.distances(points)), axis=1)
+        return softmax(self._log_each(points), axis=1)
+
+    def seen_through(self, warp: np.ndarray) -> "Mixture":
+        """Much the same components, as plain ones of the points that this warp gives."""
+        centres, before = warping.unwarped(self.warps, self.means)
+        means, after = warping.warped(warp, centres)
+        ratio = (after / before)[:, :, None]
+        scales = ratio * self.scales * ratio.mT
+        return Mixture(self.weights, means, scales, ratio * self.bends, 0 * self.warps)
 
 
 def single(mean: np.ndarray, scale: np.ndarray) -> Mixture:
-    return Mixture(np.ones(1), mean[None], scale[None], np.zeros((1, len(mean), 0)))
+    no_bends, no_warp = np.zeros((1, len(mean), 0)), np.zeros((1, 2, len(mean)))
+    return Mixture(np.ones(1), mean[None], scale[None], no_bends, no_warp)
 
 
 def join(mixtures: list[Mixture], shares: np.ndarray) -> Mixture:
     weights = np.concatenate([m.weights * s for m, s in zip(mixtures, shares, strict=True)])
-    means, scales = (np.concatenate([m[part] for m in mixtures]) for part in (1, 2))
+    means, scales, warps = (np.concatenate([m[part] for m in mixtures]) for part in (1, 2, 4))
     terms = max(m.bends.shape[2] for m in mixtures)
     bends = [m.with_terms(terms).bends for m in mixtures]
-    return Mixture(weights / weights.sum(), means, scales, np.concatenate(bends))
+    return Mixture(weights / weights.sum(), means, scales, np.concatenate(bends), warps)
 
 
 def effective_count(weights: np.ndarray) -> np.ndarray:
@@ -178,9 +204,13 @@ def follow(
     most: int,
     worth: float,
     rng: np.random.Generator,
+    can_bend: bool = True,
 ) -> Mixture:
     """Refit to new points, dropping components that have lost theirs and splitting the heaviest."""
-    is_bent = bending.choose(points, weights, worth * float(effective_count(weights)))
+    draws = worth * float(effective_count(weights))
+    warp = warping.fit(points, weights, draws)
+    mixture, points = mixture.seen_through(warp), warping.warped(warp, points)[0]
+    is_bent = bending.choose(points, weights, draws * can_bend)
     count, mixture = len(mixture.weights), refit(mixture, points, weights, 1, is_bent, worth)
     mixture = mixture.pick(mixture.weights >= min(2 / len(points), mixture.weights.max()))
     order = np.argsort(-mixture.weights, kind="stable")
@@ -189,9 +219,9 @@ def follow(
         rest = Mixture(*(part[order[split:]] for part in mixture))
         mixture = join([_halved(heavy, rng), rest], np.array([heavy.weights.sum(), 1]))
     # Points that are few for a covariance must not be heard again at every turn.
-    return (
-        refit(mixture, points, weights, 3, is_bent, worth) if len(mixture.weights) > 1 else mixture
-    )
+    if len(mixture.weights) > 1:
+        mixture = refit(mixture, points, weights, 3, is_bent, worth)
+    return mixture._replace(warps=mixture.warps + warp)
 
 
 def affordable(points: np.ndarray, for_each: int) -> int:

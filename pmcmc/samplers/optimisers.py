@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmcmc.samplers import gliding
-from pmcmc.samplers.anywhere import Dice, either, numpy_for, times
+from pmcmc.samplers.anywhere import Dice, either, numpy_for, taken, times
 from pmcmc.samplers.batches import Ask, at_several
+from pmcmc.samplers.target import total
 
-_DIFFERENCE, _SUFFICIENT_GAIN, _BACKTRACK = 1e-6, 1e-4, 0.25
+_SUFFICIENT_GAIN, _BACKTRACK = 1e-4, 0.25
+_DIFFERENCE, _SCORINGS_REACH, _TRIALS = 1e-6, 1.5, np.array([0.3, 1, 3])
 # A trial goes at most this share of the prior's spread. Bold runs all end on the broadest peak.
 _REACH = 0.3
 # A generation whose better half is this level, in log density, has reached its maximum.
@@ -21,8 +23,8 @@ _LEVEL = 0.25
 
 
 class Run(NamedTuple):
-    """`shape` is an inverse Hessian, or the root of a covariance. `memory` is the last gradient, or
-    the evolution path."""
+    """`shape` is an inverse Hessian, or the root of a covariance. `memory` is the last gradient, the
+    evolution path, or for scoring a direction in which it must not move."""
 
     point: Any
     height: Any
@@ -44,17 +46,12 @@ def _outer(left: Any, right: Any) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class QuasiNewton:
-    """BFGS with one trial a step, for a smooth guide. Without `glides`, gradients are differences,
-    which make one wide batch and need no second program."""
+    """BFGS with one trial a step, for a guide whose gradient is cheap.
 
-    glides: bool
-    least_gain = 0.3
+    The host looks at the runs after so many `steps`, and stops those that have not made the
+    `least_gain`. Starts are drawn from a prior that is `widened` so many times."""
 
-    @property
-    def steps(self) -> int:
-        """The host looks at the runs after so many, and stops those that have gained too little.
-        With dozens of parameters, BFGS can crawl for longer before it has learnt the curvature."""
-        return 30 if self.glides else 12
+    steps, least_gain, widened = 30, 0.3, 1.0
 
     def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
         return Run.begun(points, np.ones(len(points)))
@@ -66,7 +63,8 @@ class QuasiNewton:
         xp, direction = numpy_for(run.point), times(run.shape, run.memory)
         stride = xp.minimum(run.stride, _REACH / xp.abs(direction).max(axis=1))
         step = stride[:, None] * direction
-        height, slope = self._slope(ask, spread, run.point + step, run.is_running, dice)
+        height, slope = gliding.slopes(ask, spread * (run.point + step), run.is_running)
+        height, slope = xp.where(xp.isfinite(slope).all(axis=1), height, -np.inf), spread * slope
         is_better = height > run.height + _SUFFICIENT_GAIN * (step * run.memory).sum(axis=1)
         change = run.memory - slope
         bend = (step * change).sum(axis=1)
@@ -88,16 +86,56 @@ class QuasiNewton:
         moved = either(run.is_running, moved, run)
         return moved, moved.height
 
-    def _slope(self, ask: Ask, spread: Any, points: Any, needed: Any, dice: Dice) -> Any:
-        xp, size = numpy_for(points), len(spread)
-        if self.glides:
-            height, slope = gliding.slopes(ask, spread * points, needed)
-            slope = spread * slope
-        else:
-            nearby = spread * (points[:, None] + _DIFFERENCE * np.eye(size + 1, size))
-            heights = at_several(ask, "guide", dice.key(), nearby, needed)
-            height, slope = heights[:, -1], (heights[:, :-1] - heights[:, -1:]) / _DIFFERENCE
-        return xp.where(xp.isfinite(slope).all(axis=1), height, -np.inf), slope
+
+@dataclasses.dataclass(frozen=True)
+class Scoring:
+    """The method of Berndt, Hall, Hall and Hausman (1974), within a trust region.
+
+    The differences that give a smooth guide's gradient make one wide batch, and also give each
+    period's score, whose outer products are the curvature. So it needs a tenth of the steps of
+    BFGS, follows narrow ridges, and can afford to start far out in the prior's tails."""
+
+    steps, least_gain, widened = 4, 0.2, 2.0
+
+    def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
+        return Run.begun(points, np.ones(len(points)))
+
+    def covariance(self, runs: Run) -> np.ndarray:
+        return runs.shape
+
+    def __call__(self, ask: Ask, spread: Any, run: Run, dice: Dice) -> tuple[Run, Any]:
+        xp, size = numpy_for(run.point), len(spread)
+        nearby = spread * (run.point[:, None] + _DIFFERENCE * np.eye(size + 1, size))
+        terms = at_several(ask, "terms", dice.key(), nearby, run.is_running)
+        scores = (terms[:, :-1] - terms[:, -1:]) / _DIFFERENCE
+        scores, periods = xp.where(abs(scores) < 1e100, scores, 0), terms[:, -1:, :-1]
+        # The score of a period that fits badly overstates the curvature, by about its misfit.
+        misfit = xp.quantile(periods, 0.9, axis=2, keepdims=True) - periods
+        weighed = scores[..., :-1] / (1 + xp.where(misfit > 0, misfit, 0))
+        frozen = _outer(run.memory, run.memory) / _DIFFERENCE
+        curvatures, axes = xp.linalg.eigh(weighed @ scores[..., :-1].mT + frozen)
+        curvatures, slope = xp.maximum(curvatures, 0), times(axes.mT, scores.sum(axis=2))
+
+        # By (run, trial, damping, axis). Each trial takes the least damping that is within reach.
+        strides = run.stride[:, None, None] * _TRIALS[:, None]
+        firmness = (curvatures[:, None] / strides)[:, :, None] + 2.0 ** np.arange(40)[:, None]
+        steps = slope[:, None, None] / firmness
+        is_near = xp.linalg.norm(steps, axis=3) < _SCORINGS_REACH * xp.minimum(strides, 2)
+        steps = xp.take_along_axis(steps, is_near.argmax(axis=2)[..., None, None], axis=2)[:, :, 0]
+        trials = run.point[:, None] + steps @ axes.mT
+        heights = at_several(ask, "guide", dice.key(), spread * trials, run.is_running)
+        best, here = heights.argmax(axis=1), total(terms[:, -1])
+        is_better = taken(heights, best) > here
+        moved = Run(
+            either(is_better, taken(trials, best), run.point),
+            xp.maximum(taken(heights, best), here),
+            axes / (curvatures[:, None] + 1) @ axes.mT,
+            run.memory,
+            xp.clip(run.stride * xp.where(is_better, 2.0 ** (best - 1), 0.1), 1e-4, 100),
+            run.is_running,
+        )
+        moved = either(run.is_running, moved, run)
+        return moved, moved.height
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,7 +143,7 @@ class Evolution:
     """CMA-ES in the form that needs no factorisation (Beyer and Sendhoff 2017). It takes a noisy
     objective, and ranks minus infinity last."""
 
-    steps, least_gain = 12, 1.0
+    steps, least_gain, widened = 12, 1.0, 1.0
 
     def start(self, points: np.ndarray, rng: np.random.Generator) -> Run:
         return Run.begun(points, _REACH * 0.1 ** rng.random(len(points)))

@@ -14,6 +14,7 @@ from pmcmc._support import compiling
 from pmcmc.filters.estimate import finite_or_impossible
 from pmcmc.filters.particle import Kind
 from pmcmc.priors.space import ParameterSpace
+from pmcmc.samplers.anywhere import numpy_for
 from pmcmc.state_space.nonlinear import StateSpaceModel
 
 Parameters = dict[str, Array]
@@ -51,7 +52,8 @@ class Target:
     no `fewest_particles`, it has no noise.
 
     `guide(key, parameters, data)` is a quick stand-in, on which no kept draw depends. If it is
-    smooth it ignores the key, and serves for proposals as well as for the search.
+    smooth it ignores the key, serves for proposals as well as for the search, and may give a term
+    for each period.
     """
 
     space: ParameterSpace
@@ -74,10 +76,20 @@ class Target:
         value = self.log_likelihood(key, self.space.constrain(point), data, particles)
         return finite_or_impossible(value + self.space.log_density(point))
 
-    def guides_log_density(self, key: Array | None, point: Array, data: Any) -> Array:
+    def guides_terms(self, key: Array | None, point: Array, data: Any) -> Array:
+        """The last is the log prior."""
         assert self.guide is not None
-        value = self.guide(key, self.space.constrain(point), data)
-        return finite_or_impossible(value + self.space.log_density(point))
+        terms = self.guide(key, self.space.constrain(point), data)
+        return jnp.append(terms, self.space.log_density(point))
+
+    def guides_log_density(self, point: Array, data: Any) -> Array:
+        return total(self.guides_terms(None, point, data))
+
+
+@np.errstate(invalid="ignore")
+def total(terms: HostOrDevice) -> HostOrDevice:
+    xp, summed = numpy_for(terms), terms.sum(axis=-1)
+    return xp.where(xp.isfinite(summed), summed, -np.inf)
 
 
 def key_data(rng: np.random.Generator, *shape: int) -> np.ndarray:

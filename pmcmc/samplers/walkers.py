@@ -82,7 +82,7 @@ class Wander:
                 ask, proposal, here, dice, step_size, FLATTENING
             )
         else:
-            move = kernel.walk_or_jump(ask, proposal, here, dice)
+            move = kernel.hop_or_jump(ask, proposal, here, dice)
             height = ask(self.role, dice.key(), move.point)
         state = RWState(here, flattened(here, walkers.height))
         _, step = kernel.tested(state, move, flattened(move.point, height), dice)

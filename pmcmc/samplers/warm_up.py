@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmcmc.samplers import arrays, learning, migration, search
+from pmcmc.samplers import arrays, grouping, learning, migration, search
 from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
@@ -37,9 +37,9 @@ class Warm(NamedTuple):
     noise: float
 
     @classmethod
-    def restored(cls, found: arrays.Arrays) -> "Warm":
+    def restored(cls, found: arrays.Arrays, starts: int = 0) -> "Warm":
         form = Learnt(Mixture(*Mixture._fields), Correction(*Correction._fields), *[0] * 5)  # type: ignore[arg-type]
-        warm = arrays.filled(cls(form, np.zeros(0), 0, 0, 0.0), found)
+        warm = arrays.filled(cls(form, np.zeros(0), 0, 0, 0.0), migration.warm_up(found, starts))
         return cls(
             warm.learnt, warm.climbs, int(warm.starts), int(warm.particles), float(warm.noise)
         )
@@ -47,29 +47,25 @@ class Warm(NamedTuple):
 
 def warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
     found = kept(store, "warm-up", lambda: arrays.named(_warm_up(engine, settings, clock, store)))
-    return Warm.restored(migration.warm_up(found, settings.starts))
+    return Warm.restored(found, settings.starts)
 
 
 def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
     maxima, rng = searched(engine, settings, clock, store), settings.stream(Stage.POOLING)
     release_memory()
     engine.workers.progress.begin("Warming up", 0)
-    peaks = by_team(
-        engine,
-        lambda team: search.peaks(
-            engine, maxima[team], settings.peaks, settings.stream(Stage.GROUPING, team)
-        ),
-    )
+    peaks = [
+        grouping.peaks(engine, found, settings.peaks, settings.stream(Stage.GROUPING, team))
+        for team, found in enumerate(maxima)
+    ]
     if not (engine.has_surrogate or settings.particles):
-        engine = engine.with_enough_particles(np.array([x.point[0] for x in peaks]), rng)[0]
+        summits = np.array([own[0].mixture.means[0] for own in peaks])
+        engine = engine.with_enough_particles(summits, rng)[0]
 
     def explored(team: int) -> list[Found]:
         rng = settings.stream(Stage.EXPLORING, team)
-        sites = [
-            Site(engine, mixtures.single(x, y), x[None], rng)
-            for x, y, _ in zip(*peaks[team], strict=True)
-        ]
-        return explore(sites, peaks[team].climbs, settings, clock)
+        sites = [Site(engine, x.mixture, x.mixture.means, rng) for x in peaks[team]]
+        return explore(sites, [x.climbs for x in peaks[team]], settings, clock)
 
     learnt, climbs = learning.pooled(by_team(engine, explored), rng)
     engine, noise = engine.with_enough_particles(learnt.typical, rng, bool(settings.particles))

@@ -21,8 +21,8 @@ from pmcmc.studies import replacing, run_folder
 from pmcmc.studies.identity import Identity, difference
 from pmcmc.studies.record import require_readable
 
-# Version 1 had one warm-up for all chains, and always a number of draws.
-FORMAT_VERSION = 2
+# `samplers.migration` reads the earlier ones.
+FORMAT_VERSION = 3
 
 
 class Start(pydantic.BaseModel):
