@@ -1,7 +1,7 @@
 """Time the shipped posteriors at their defaults, as a user runs them, with nothing compiled before.
 
     python benchmarks/fit_studies.py RUNS --seeds 0 1 2 3 4 --only branger local-level
-    python benchmarks/fit_studies.py RUNS --euro FORWARDS.csv --liu-wu Y.xlsx --macro M.csv
+    python benchmarks/fit_studies.py RUNS --euro FORWARDS.csv --liu-wu Y.xlsx --fred-md M.csv
 
 A case meets its target if it has converged within its time and 2 GB on two cores. `branger` must
 also agree with an independent posterior, and with `--against` take half the CPU time of that
@@ -23,12 +23,13 @@ CASES = {
     "stochastic-volatility": ("stochastic-volatility", 20),
     "quick": ("branger --quick", 60),
     "branger": ("branger", 120),
-    "from-1972": ("branger --data {liu_wu} --data {macro} --start 1972-01", 600),
-    "liu-wu": ("branger --data {liu_wu} --data {macro}", 600),
+    "from-1972": ("branger --data {liu_wu} --data {fred_md} --start 1972-01 --end 2007-12", 600),
+    "liu-wu": ("branger --data {liu_wu} --data {fred_md} --start 1987-01 --end 2007-12", 600),
     "branger-zlb": ("branger-zlb", 600),
     "branger-free-errors": ("branger-free-errors", 900),
     "wu-xia": ("wu-xia", 480),
     "kortela": ("kortela", 480),
+    "grisse": ("grisse", 480),
     "wu-xia-euro": ("wu-xia-euro --data {euro}", 480),
 }
 
@@ -71,7 +72,7 @@ def main() -> None:
     parser.add_argument("runs", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
-    for flag in ("--euro", "--liu-wu", "--macro", "--against"):
+    for flag in ("--euro", "--liu-wu", "--fred-md", "--against"):
         parser.add_argument(flag, type=Path)
     given, all_met = parser.parse_args(), True
     print("| case | seed | seconds | CPU | GB | draws | R-hat | least ESS | notes | target |")

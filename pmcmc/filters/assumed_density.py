@@ -28,6 +28,8 @@ from pmcmc.state_space.nonlinear import NearlyLinearModel
 
 # Each error gains this share of the others' variance, so that an exact series can be weighed.
 _BLUR = 1e-8
+# Well above rounding, which would otherwise pass for a sharp reading when loadings are collinear.
+_RIDGE = 1e-12
 # A variance is kept above zero by a smooth maximum, rounded over this share of its own uncertainty.
 _SOFTNESS = 0.05
 # A Gamma shock of u times its scale counts as small by exp(-u times this).
@@ -221,7 +223,7 @@ def _by_normal_equations(group: list[Reading]) -> tuple[list[Reading], Array]:
     gram, kept = scalars.symmetric(product, len(columns)), []
     for k in range(len(seen)):
         # A direction that no series sees becomes a reading that says nothing.
-        inverse = computed_once(1 / (abs(gram[k][k]) + _BLUR**2 * product(k, k) + 1e-100))
+        inverse = computed_once(1 / (abs(gram[k][k]) + _RIDGE * product(k, k) + 1e-100))
         row: Vector = [None] * k + gram[k][k:]
         root = jnp.sqrt(inverse)
         found = {i: computed_once(row[j] * root) for j, i in enumerate(seen) if j >= k}

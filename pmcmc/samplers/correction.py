@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmcmc.samplers import bending
+from pmcmc.samplers import bending, warping
 from pmcmc.samplers.mixture import Mixture
 
 # Ridge penalties on the curved terms, of which the best by leave-one-out error is taken.
@@ -20,7 +20,7 @@ _OUTLYING = 6.0
 
 class Correction(NamedTuple):
     """A row for each component of a mixture, which are blended by their shares in a point.
-    `tilts` are slopes, and `curves` weigh the terms of the point as `centres` and `spreads`
+    `tilts` are slopes, and `curves` weigh the terms of the warped point as `centres` and `spreads`
     standardise it."""
 
     levels: Any
@@ -35,14 +35,16 @@ class Correction(NamedTuple):
         zeros, curves = np.zeros((count, size)), np.zeros((count, len(bending.pairs(size)[0])))
         return cls(np.full(count, level), zeros, zeros, zeros + 1, curves)
 
-    def each(self, points: Any) -> Any:
-        offsets = points[..., None, :] - self.centres
+    def each(self, warped: Any) -> Any:
+        """Of points as each component's warp gives them."""
+        offsets = warped - self.centres
         curved = (self.curves * bending.terms(offsets / self.spreads)).sum(axis=-1)
         return self.levels + (self.tilts * offsets).sum(axis=-1) + curved
 
-    def at(self, points: np.ndarray) -> np.ndarray:
+    def at(self, mixture: Mixture, points: np.ndarray) -> np.ndarray:
         """Of one peak's, whose rows are all alike."""
-        return Correction(*(part[:1] for part in self)).each(points)[:, 0]
+        warped = warping.warped(mixture.warps[:1], points[:, None])[0]
+        return Correction(*(part[:1] for part in self)).each(warped)[:, 0]
 
 
 def fit(mixture: Mixture, points: np.ndarray, gaps: np.ndarray, can_curve: bool) -> Correction:
@@ -50,6 +52,7 @@ def fit(mixture: Mixture, points: np.ndarray, gaps: np.ndarray, can_curve: bool)
     points, gaps = points[np.isfinite(gaps)], gaps[np.isfinite(gaps)]
     if not len(gaps):
         return Correction.flat(mixture, -np.inf)
+    points = warping.warped(mixture.warps[0], points)[0]
     centre, size = points.mean(axis=0), points.shape[1]
     spread = np.sqrt(points.var(axis=0) + np.diagonal(mixture.scales, 0, 1, 2).min(axis=0) / 100)
     standard = (points - centre) / spread

@@ -31,7 +31,7 @@ Diagnose = Callable[[np.ndarray], np.ndarray]
 # Chains are looked at whenever they have grown by this share.
 _GROWTH = 0.15
 # Warm-up is mended if chains that have had the kernel's patience need this many times as long.
-_TOO_SLOW, _MOST_MENDS = 3.0, 3
+_TOO_SLOW, _MOST_MENDS = 5.0, 3
 # A run gives up at this many times the kernel's patience, for each 400 of ESS.
 _MOST_PATIENCE = 50
 

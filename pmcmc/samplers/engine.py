@@ -17,8 +17,9 @@ from pmcmc.samplers.workers import Workers
 
 MOST_PARTICLES = 4096
 # A little under the optimum of Doucet, Pitt, Deligiannidis and Kohn (2015), since jumps suffer
-# more from noise than random walks do.
-TOLERABLE_NOISE = 0.9
+# more from noise than random walks do. Where a guide takes half of a step's time and adds errors
+# of its own, less is best.
+TOLERABLE_NOISE, _TOLERABLE_WITH_A_GUIDE = 0.9, 0.6
 _NOISE_POINTS, _NOISE_REPEATS, _ZERO_AS_A_SHORTFALL = 24, 4, 20.0
 
 
@@ -110,8 +111,9 @@ class Engine:
     ) -> tuple["Engine", float]:
         """And the noise that is left."""
         noise = self.noise(points, rng)
-        if is_fixed or noise <= TOLERABLE_NOISE or self.particles >= MOST_PARTICLES:
+        tolerable = _TOLERABLE_WITH_A_GUIDE if self.has_surrogate else TOLERABLE_NOISE
+        if is_fixed or noise <= tolerable or self.particles >= MOST_PARTICLES:
             return self, noise
-        doublings = int(np.clip(np.ceil(2 * np.log2(noise / TOLERABLE_NOISE)), 1, 3))
+        doublings = int(np.clip(np.ceil(2 * np.log2(noise / tolerable)), 1, 3))
         more = self.with_particles(min(self.particles * 2**doublings, MOST_PARTICLES))
         return more.with_enough_particles(points, rng)

@@ -18,6 +18,7 @@ from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import stretch
 from pmcmc.samplers.mixture import Mixture
+from pmcmc.samplers.settling import CALM, Settling
 from pmcmc.samplers.walkers import FLATTENING, Bonus, Visit, Walkers, Wander
 
 _KEPT_DRAWS = 512
@@ -25,11 +26,8 @@ _KEPT_DRAWS = 512
 _SPARE_DRAWS = 40
 # Of an independent draw. A walk moves little, where a trajectory goes far.
 _WORTH = 0.3
-# A calm round moves the draws' means, in standard deviations, and their log spreads by less.
-# On a cheap guide the log mass is known well enough to be held to that too.
-_CALM = 0.15
-# Draws where the mixture is too thin count for more, by the root of up to this log shortfall. That
-# lets it spread along a ridge, and covers the tails in which a chain would stick.
+# Draws where the mixture is too thin count for more, by up to this log shortfall. That lets it
+# spread along a ridge, and covers the tails in which a chain would stick.
 _MOST_THINNESS = 4.0
 # Components during the rounds, when each costs time, and in the final fit.
 _MOST_AT_FIRST, _MOST_AT_LAST = 6, 12
@@ -53,7 +51,7 @@ class Effort(NamedTuple):
             effort = (
                 cls(8, 24, 2 * engine.size, 0.1, 20)
                 if engine.glides
-                else cls(96, 4 + 4 * engine.size, 10 * engine.size)
+                else cls(96, 4 + 2 * engine.size, 5 * engine.size, 0.25)
             )
         return effort._replace(walkers=max(effort.walkers, engine.batch))
 
@@ -73,11 +71,12 @@ class Site:
         self._effort, self.mixture = Effort.of(engine), mixture
         self.draws, self.step_size = starts, 2 / np.sqrt(engine.size)
         self.log_masses: list[float] = []
-        self.calm_rounds = self.filters = 0
+        self.filters = 0
         # By round: draws, their heights, and what the walkers added to those.
         self._window: list[tuple[np.ndarray, ...]] = []
         self._gaps: list[tuple[np.ndarray, np.ndarray]] = []
-        self._moments = starts.mean(axis=0), starts.var(axis=0) + np.diag(mixture.scales[0]) / 100
+        variance = starts.var(axis=0) + np.diag(mixture.scales[0]) / 100
+        self.settling = Settling(starts.mean(axis=0), variance, engine.is_wide)
         self._bonus = _NO_BONUS
         self.correction = Correction.flat(mixture)
         if anchors is not None and engine.has_surrogate:
@@ -91,13 +90,13 @@ class Site:
     @np.errstate(invalid="ignore", divide="ignore")
     def explore(self) -> None:
         visits = self._wander()
-        log_volume = self._log_volume(visits)
+        log_volume = visits.log_volume(self._even, self._lifted)
         alive = arrays.rows(visits, np.isfinite(visits.height))
         drawn = alive.position, alive.height, self._lifted(alive.position)
         if np.isfinite(log_volume):
             self._measure_gaps(*drawn[:2])
             # From the walkers' target to the surrogate as it now stands.
-            surrogate = alive.height + self.correction.at(alive.position)
+            surrogate = alive.height + self.correction.at(self.mixture, alive.position)
             log_weights = surrogate - FLATTENING * (alive.height + drawn[2])
             log_volume += logsumexp(log_weights) - np.log(len(visits.height))
         self.log_masses.append(log_volume if np.isfinite(log_volume) else -np.inf)
@@ -105,9 +104,7 @@ class Site:
         kept = min(len(self.log_masses) // 2, self._effort.memory)
         self._window = [*self._window[max(len(self._window) - kept, 0) :], drawn]
         if np.isfinite(log_volume):
-            is_gaining = log_volume > min(self.log_masses[-3:]) + _CALM and self._engine.is_wide
-            is_calm = self._refit(_MOST_AT_FIRST) and not is_gaining
-            self.calm_rounds = self.calm_rounds + 1 if is_calm else 0
+            self._refit(_MOST_AT_FIRST)
 
     def _wander(self) -> Visit:
         """The walkers' later steps in one round."""
@@ -144,25 +141,8 @@ class Site:
 
     def _lifted(self, points: np.ndarray) -> np.ndarray:
         """What walkers add to the guide."""
-        corrections = self.correction.at(points)
+        corrections = self.correction.at(self.mixture, points)
         return corrections + self._bonus.at(corrections)
-
-    def _log_volume(self, visits: Visit) -> float:
-        """Of the walkers' target, by a geometric bridge between jumps and draws."""
-        alive = arrays.rows(visits, np.isfinite(visits.height))
-        if not len(alive.height):
-            return -np.inf
-        wide, tried = self._even, arrays.rows(visits, visits.is_jump)
-        heights = FLATTENING * (alive.height + self._lifted(alive.position))
-        log_drawn = wide.log_jump_density(alive.position)
-        if not np.isfinite(tried.candidate_height).any():
-            return float(np.mean(heights - log_drawn))
-        offered = FLATTENING * (tried.candidate_height + self._lifted(tried.candidate))
-        there = logsumexp(
-            (offered - wide.log_jump_density(tried.candidate)) / 2, b=1 / len(offered)
-        )
-        back = logsumexp((log_drawn - heights) / 2, b=1 / len(heights))
-        return float(there - back)
 
     def _measure_gaps(self, points: np.ndarray, heights: np.ndarray, rounds: int = 1) -> None:
         """Sparse ground gets more than its share, since the guide is most in doubt there."""
@@ -176,25 +156,29 @@ class Site:
         true = self._engine.evaluate(points[which], self._rng)
         self._gaps.append((points[which], true - heights[first[which]]))
         self.filters += count
-        points, gaps = arrays.joined(self._gaps)
-        self.correction = correction.fit(self.mixture, points, gaps, engine.is_wide)
+        self._correct()
 
-    def _refit(self, most: int, is_last: bool = False) -> bool:
-        """Whether little changed."""
-        size, before = self._engine.size, self._moments
+    def _correct(self) -> None:
+        self.correction = Correction.flat(self.mixture)
+        if self._gaps:
+            points, gaps = arrays.joined(self._gaps)
+            self.correction = correction.fit(self.mixture, points, gaps, self._engine.is_wide)
+
+    def _refit(self, most: int, is_last: bool = False) -> None:
+        size = self._engine.size
         points, heights, offsets = arrays.joined(self._window)
-        corrections = self.correction.at(points)
+        corrections = self.correction.at(self.mixture, points)
         plain = mixtures.tempered(FLATTENING * (corrections - offsets))
         middle = plain @ corrections
         spread = np.sqrt(plain @ (corrections - middle) ** 2)
-        is_spreading = spread > max(self._bonus.spread, 1) * (1 + _CALM / 2)
+        is_spreading = spread > max(self._bonus.spread, 1) * (1 + CALM / 2)
         has_bonus = spread > 1 and self._engine.is_wide and not is_last
         self._bonus = Bonus(middle, spread) if has_bonus else _NO_BONUS
         lifted = self._lifted(points)
         thinness = FLATTENING * (heights + lifted) - self.mixture.log_jump_density(points)
         thinness = np.clip(thinness - np.median(thinness), 0, _MOST_THINNESS)
         thinness *= not self._engine.glides  # Trajectories need no tails, and their draws are few.
-        weights = mixtures.tempered(FLATTENING * (lifted - offsets) + thinness / 2)
+        weights = mixtures.tempered(FLATTENING * (lifted - offsets) + thinness)
         self.draws = self._rng.choice(points, _KEPT_DRAWS, p=plain)
         if self._anchors is not None:
             points = np.concatenate([points, self._anchors])
@@ -212,11 +196,8 @@ class Site:
             self.mixture = mixtures.follow(
                 self.mixture, points, weights, most, worth, self._rng, not self._engine.glides
             )
-        self.correction = arrays.rows(self.correction, np.zeros(len(self.mixture.weights), int))
-        mean = weights @ points
-        self._moments = mean, variance = mean, weights @ (points - mean) ** 2 + 1e-300
-        moves = (mean - before[0]) ** 2 / variance + np.log(variance / before[1]) ** 2 / 2
-        return bool(np.sqrt(moves.mean()) < _CALM and not is_spreading)
+        self._correct()
+        self.settling.see(points, weights, is_spreading)
 
 
 def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -45,8 +45,7 @@ def glide(
         return point, jnp.log(slopes / first_slopes).sum()
 
     def added(local: Array) -> Array:
-        point, log_stretch = at(local)
-        return tilt @ (point - origin) - log_stretch
+        return tilt @ root @ local - at(local)[1]
 
     def tilted(local: Array) -> Array:
         return log_density(at(local)[0]) + added(local)

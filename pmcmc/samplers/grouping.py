@@ -37,7 +37,9 @@ def peaks(engine: Engine, found: Maxima, most: int, rng: np.random.Generator) ->
             ridges.append((summit, climbs))
 
     def covering(ridge: Maxima) -> Mixture:
-        parts = [mixtures.single(x, _widths(engine, x, y, rng)) for x, y in zip(*ridge, strict=True)]
+        parts = [
+            mixtures.single(x, _widths(engine, x, y, rng)) for x, y in zip(*ridge, strict=True)
+        ]
         return mixtures.join(parts, np.ones(len(parts)))
 
     return [Peak(covering(ridge), climbs) for ridge, climbs in ridges]

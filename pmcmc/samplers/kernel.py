@@ -96,6 +96,6 @@ def tested(state: Any, move: Move, log_density: Any, dice: Dice) -> tuple[RWStat
 
 
 def stretch(rates: np.ndarray) -> float:
-    """For the step size of walks or hops that were accepted at these rates. Pseudo-counts steady a few."""
+    """For the step size of moves that were accepted at these rates. Pseudo-counts steady a few."""
     ratio = (rates.sum() + 10 * _WALK_ACCEPTANCE) / (len(rates) + 10) / _WALK_ACCEPTANCE
     return np.clip(ratio, 0.5, 2) ** 0.5

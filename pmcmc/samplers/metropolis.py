@@ -1,4 +1,4 @@
-"""The kernels that mix jumps with hops, walks or trajectories, both shaped by what warm-up learnt."""
+"""The kernels that mix jumps with hops, walks or trajectories, shaped by what warm-up learnt."""
 
 from typing import Any
 

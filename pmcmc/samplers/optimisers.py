@@ -23,8 +23,8 @@ _LEVEL = 0.25
 
 
 class Run(NamedTuple):
-    """`shape` is an inverse Hessian, or the root of a covariance. `memory` is the last gradient, the
-    evolution path, or for scoring a direction in which it must not move."""
+    """`shape` is an inverse Hessian, or the root of a covariance. `memory` is the last gradient,
+    the evolution path, or for scoring a direction in which it must not move."""
 
     point: Any
     height: Any

@@ -87,7 +87,7 @@ def place(proposal: Proposal, points: Any) -> Place:
         for width in (1.0, WIDE_FACTOR)
     )
     log_shares = core - log_sum(core)[..., None]
-    each = proposal.correction.each(points) if proposal.correction else 0.0
+    each = proposal.correction.each(warped) if proposal.correction else 0.0
     parts = xp.concatenate([core + np.log(1 - WIDE_SHARE), wide + np.log(WIDE_SHARE)], axis=-1)
     correction = (xp.exp(log_shares) * each).sum(axis=-1)
     return Place(log_shares, log_sum(parts), correction, local, log_slopes, parts)

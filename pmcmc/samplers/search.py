@@ -6,7 +6,6 @@ import numpy as np
 
 from pmcmc._support.errors import InputError
 from pmcmc.samplers import arrays
-from pmcmc.samplers.arrays import rows
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.optimisers import Evolution, QuasiNewton, Scoring
 from pmcmc.samplers.settings import Clock

@@ -1,17 +1,21 @@
 """Warm-up's short chains, which move on the surrogate by the sampler's own moves."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc.random_walk import RWState
+from scipy.special import logsumexp
 
 from pmcmc.samplers import hamiltonian, kernel
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.anywhere import Dice, either, numpy_for
+from pmcmc.samplers.arrays import rows
 from pmcmc.samplers.batches import Ask
+from pmcmc.samplers.mixture import Mixture
 
 # Walkers aim at the posterior to this power, since a chain sticks where its proposal is thin.
 FLATTENING = 0.85
@@ -60,6 +64,23 @@ class Visit(NamedTuple):
     candidate: Any
     candidate_height: Any
     is_jump: Any
+
+    def log_volume(self, jumps: Mixture, lifted: Callable[[np.ndarray], np.ndarray]) -> float:
+        """Of the walkers' target, by a geometric bridge between jumps and draws. `lifted` is what
+        they add to a height."""
+
+        def log_ratios(points: np.ndarray, heights: np.ndarray) -> np.ndarray:
+            return FLATTENING * (heights + lifted(points)) - jumps.log_jump_density(points)
+
+        alive, tried = rows(self, np.isfinite(self.height)), rows(self, self.is_jump)
+        if not len(alive.height):
+            return -np.inf
+        drawn = log_ratios(alive.position, alive.height)
+        if not np.isfinite(tried.candidate_height).any():
+            return float(drawn.mean())
+        offered = log_ratios(tried.candidate, tried.candidate_height)
+        there, back = (logsumexp(x / 2, b=1 / len(x)) for x in (offered, -drawn))
+        return float(there - back)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmcmc.samplers import arrays, grouping, learning, migration, search
-from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.exploring import Site
@@ -105,7 +104,9 @@ def explore(waiting: list[Site], climbs: Any, settings: Settings, clock: Clock) 
         while not (owner := next((x for x in led_to if x.covers(site.draws)), None)):
             rounds = len(site.log_masses)
             is_spent = site.filters >= _MOST_OF_THE_REST * budget and rounds >= _FEWEST_ROUNDS
-            is_done = is_spent or site.calm_rounds >= _CALM_ROUNDS or rounds >= _MOST_ROUNDS
+            is_done = (
+                is_spent or site.settling.calm_rounds >= _CALM_ROUNDS or rounds >= _MOST_ROUNDS
+            )
             if rounds and (is_done or clock.is_up() or not _has_hope(site, best)):
                 site.finish()
                 break

@@ -12,9 +12,17 @@ import numpy as np
 
 from pmcmc.samplers.anywhere import numpy_for
 
-# For each standard deviation.
-_SKEWS = np.array([0, 0.25, -0.25, 0.5, -0.5, 1, -1, 2, -2, 4, -4])
-_MOST_POINTS = 4000
+# The choices, in standard deviations. A centre lies at the mean or on the wall's side of it.
+_CHOICES = np.array(
+    [(0, 0)]
+    + [
+        (side * centre, side * skew)
+        for side in (1, -1)
+        for centre in (0, 0.5, 1)
+        for skew in (0.25, 0.5, 1, 2, 4, 12)
+    ]
+).T
+_MOST_POINTS = 2500
 
 
 def warped(warp: Any, points: Any) -> tuple[Any, Any]:
@@ -52,11 +60,12 @@ def fit(points: np.ndarray, weights: np.ndarray, count: float) -> np.ndarray:
     standard = (points - centre) / spread
     now = weighed(standard)
     for j in [*range(len(centre))] * 2:
-        options, slopes = warped(np.array([0 * _SKEWS, _SKEWS]), standard[:, [j]])
+        options, slopes = warped(_CHOICES, standard[:, [j]])
         options, others = weighed(options), np.delete(now, j, axis=1)
         shared, gram = others.T @ options, others.T @ others + 1e-9 * np.eye(len(centre) - 1)
         left = np.sum(options**2, axis=0) - np.sum(shared * np.linalg.solve(gram, shared), axis=0)
         cost = np.log(np.maximum(left, 1e-300)) / 2 - weights @ np.log(slopes)
-        best = np.argmin(cost + (_SKEWS != 0) / count)
-        now[:, j], warp[1, j] = options[:, best], _SKEWS[best] / spread[j]
+        best = np.argmin(cost + 2 * (_CHOICES[1] != 0) / count)
+        now[:, j], (shift, skew) = options[:, best], _CHOICES[:, best]
+        warp[:, j] = centre[j] + shift * spread[j], skew / spread[j]
     return warp

@@ -75,6 +75,22 @@ def test_it_equals_quadrature_for_independent_gamma_shocks():
         np.testing.assert_allclose(found, np.log(exact), atol=0.03)
 
 
+class Collinear(Shifted):
+    """The regime shows in every series as the state does, so only their sum can be read."""
+
+    size: float
+
+    def observation(self, regime):
+        loadings = self.size * LOADINGS[:, None]
+        return pmcmc.Observation(loadings, ERRORS, regime_matrix=loadings / 3)
+
+
+def test_collinear_loadings_put_no_spike_in_it():
+    data, sizes = np.random.default_rng(0).normal(size=(12, 4)), 1 + 1e-9 * np.arange(2000)
+    run = jax.vmap(lambda size: pmcmc.assumed_density_filter(None, Collinear(size), data))
+    assert np.ptp(jax.jit(run)(sizes).log_likelihood) < 1e-3
+
+
 def test_a_model_with_no_regime_is_refused():
     model, data = pmcmc.load("local-level").build()
     with pytest.raises(pmcmc.InputError, match="needs a regime"):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pmcmc.samplers import correction, mixture, proposal
+from pmcmc.samplers import bending, correction, mixture, proposal, warping
 from pmcmc.samplers.anywhere import DeviceDice, HostDice
 from pmcmc.samplers.target import key_data
 
@@ -12,9 +12,13 @@ TWO = mixture.Mixture(
     np.array([[0.0, 1.0], [9.0, -2.0]]),
     np.array([[[1.0, 0.6], [0.6, 2.0]], [[0.2, 0.0], [0.0, 0.5]]]),
     np.zeros((2, 2, 0)),
+    np.zeros((2, 2, 2)),
 )
 # The second coordinate is shifted by the first one's square and cube.
-BENT = TWO._replace(bends=np.tile([[0.0, 0, 0, 0, 0], [0.8, 0, 0, 0.1, 0]], (2, 1, 1)))
+BENT = TWO._replace(
+    bends=np.tile([[0.0, 0, 0, 0, 0], [0.8, 0, 0, 0.1, 0]], (2, 1, 1)),
+    warps=np.array([[[0.0, 1.0], [0.1, -0.05]], [[9.0, -2.0], [0.0, 0.02]]]),
+)
 
 
 def test_the_density_equals_scipys():
@@ -71,10 +75,14 @@ def test_one_component_bends_to_fit_a_banana_and_stays_straight_on_a_normal():
     banana = normal * [1, 1, 0.2] + [0, 0, 0.5] * normal[:, :1] ** 2
     exact = stats.norm.logpdf(normal[4000:]).sum(axis=1).mean() - np.log(0.2)
     start = mixture.single(np.zeros(3), np.eye(3))
-    bent = mixture.follow(start, banana[:4000], weights, 1, 1.0, rng)
+    bent = mixture.refit(
+        start, banana[:4000], weights, 5, bending.choose(banana[:4000], weights, 4000)
+    )
+    # A warp comes first, and takes some of the skew that the bend would explain better.
+    warped = mixture.follow(start, banana[:4000], weights, 1, 1.0, rng)
     straight = mixture.refit(start, banana[:4000], weights, 5)
-    gaps = [exact - each.log_density(banana[4000:]).mean() for each in (bent, straight)]
-    assert gaps[0] < 0.25 < 1 < gaps[1]
+    gaps = [exact - each.log_density(banana[4000:]).mean() for each in (bent, warped, straight)]
+    assert gaps[0] < 0.25 and gaps[1] < 0.5 < 1 < gaps[2]
     assert not mixture.follow(start, normal[:4000], weights, 1, 1.0, rng).bends.any()
 
 
@@ -84,4 +92,22 @@ def test_points_beyond_a_cliff_leave_the_correction_as_it_is(can_curve):
     points = np.vstack([rng.normal(size=(400, 2)), [[9, 0], [0, 5]]])
     gaps = points @ slope + np.r_[0.05 * rng.normal(size=400), -300, -np.inf]
     found = correction.fit(TWO, points, gaps, can_curve)
-    np.testing.assert_allclose(found.at(points[:20]), points[:20] @ slope, atol=0.03)
+    np.testing.assert_allclose(found.at(TWO, points[:20]), points[:20] @ slope, atol=0.03)
+
+
+def test_a_warp_is_undone_and_has_the_slopes_of_its_differences():
+    rng = np.random.default_rng(0)
+    warps = rng.normal(size=(500, 2, 3)) * 10 ** rng.uniform(-2, 1, (500, 1, 3))
+    points = 3 * rng.normal(size=(500, 3))
+    moved, slopes = warping.warped(warps, points)
+    np.testing.assert_allclose(warping.unwarped(warps, moved), [points, slopes], rtol=1e-9)
+    ahead, behind = (warping.warped(warps, points + x)[0] for x in (1e-6, -1e-6))
+    np.testing.assert_allclose((ahead - behind) / 2e-6, slopes, rtol=1e-5)
+
+
+def test_a_warp_takes_out_the_skew_of_a_logarithm_and_leaves_a_normal_alone():
+    rng = np.random.default_rng(0)
+    points = np.c_[np.log(rng.exponential(size=2000)), rng.normal(size=2000)]
+    warp = warping.fit(points, np.ones(2000), 2000)
+    assert abs(stats.skew(warping.warped(warp, points)[0][:, 0])) < 0.2 < -stats.skew(points[:, 0])
+    assert warp[1, 1] == 0

@@ -62,7 +62,7 @@ def test_the_search_follows_the_guide(float64):
     study = pmcmc.load(Smooth, data=DATA, priors=PRIORS)
     target = likelihood.target(study, likelihood.choose(study))
     found = jax.jit(target.guide)(jax.random.key(0), {"mean": 0.5}, target.data)
-    assert found == pytest.approx(stats.norm.logpdf(DATA + 0.6, 0.5, 2**0.5).sum())
+    np.testing.assert_allclose(found, stats.norm.logpdf(DATA + 0.6, 0.5, 2**0.5))
 
 
 class WithAFactor(Noisy):

@@ -51,8 +51,8 @@ class LongRunRisksFamily(MonthlyRates):
         require_equilibrium(values, longest_maturity(self.columns))
 
     def defaults(self, study: Study, sampler: str, is_preview: bool) -> dict[str, Any]:
-        """However many parameters are fixed, the modes are as hard to find."""
-        return {} if is_preview else {"starts": Settings.starts}
+        """However many parameters are fixed, about one start in twenty may reach the best mode."""
+        return {} if is_preview else {"starts": 2 * Settings.starts}
 
     def simulate(self, study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
         return pricing.simulate(study, periods, seed, states)

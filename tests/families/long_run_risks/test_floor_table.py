@@ -6,10 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import POINT_A, POINT_B, TABLE_1, TWO_VARIANCES
+from scipy import stats
 
 import pmcmc
 from pmcmc.families.long_run_risks.equations.bounded import State, bounded_yields
 from pmcmc.families.long_run_risks.equations.bounded_model import BoundedLongRunRisks
+from pmcmc.families.long_run_risks.equations.floor_table import _normal_floor
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -70,3 +72,13 @@ def test_far_from_the_bound_a_yield_is_its_shadow_or_the_bound():
     np.testing.assert_allclose(above, model.yields.at(np.zeros(2), np.ones(2)), atol=1e-5)
     below, _ = fast(TABLE_1 | {"bound": 0.25}, np.full(2, -200.0), np.ones(2))
     np.testing.assert_allclose(below, 0.25, atol=0.0025)
+
+
+def test_the_guides_floor_is_a_normal_put_with_its_slopes():
+    forward, spread = np.linspace(-9, 9, 361), np.full(361, 1.5)
+    exact = spread * stats.norm.pdf(forward / spread) - forward * stats.norm.cdf(-forward / spread)
+    np.testing.assert_allclose(_normal_floor(forward, spread), exact, atol=0.002 * 1.5)
+    change = np.ones(361), np.full(361, 0.3)
+    exact = 0.3 * stats.norm.pdf(forward / spread) - stats.norm.cdf(-forward / spread)
+    slopes = jax.jvp(_normal_floor, (forward, spread), change)[1]
+    np.testing.assert_allclose(slopes, exact, atol=0.005)
