@@ -82,7 +82,8 @@ def test_one_component_bends_to_fit_a_banana_and_stays_straight_on_a_normal():
     warped = mixture.follow(start, banana[:4000], weights, 1, 1.0, rng)
     straight = mixture.refit(start, banana[:4000], weights, 5)
     gaps = [exact - each.log_density(banana[4000:]).mean() for each in (bent, warped, straight)]
-    assert gaps[0] < 0.25 and gaps[1] < 0.5 < 1 < gaps[2]
+    assert gaps[0] < 0.25
+    assert gaps[1] < 0.5 < 1 < gaps[2]
     assert not mixture.follow(start, normal[:4000], weights, 1, 1.0, rng).bends.any()
 
 
