@@ -77,6 +77,24 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
         return float(arviz.ess(draws, method="bulk")), float(tail), float(r_hat)
 
 
+def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Log weights that sum to one, and the shape of their tail (Vehtari et al. 2024)."""
+    if not np.isfinite(log_weights.max()):
+        return log_weights, np.inf
+    centred = np.maximum(log_weights - log_weights.max(), -700)
+    if np.ptp(centred) < 1e-6:
+        return np.full(len(centred), -np.log(len(centred))), 0.0
+    with warnings.catch_warnings(action="ignore"):
+        if _uses_data_tree():
+            from arviz_stats.base import array_stats
+
+            # It takes the log-likelihood of what is left out.
+            smoothed, shape = array_stats.psislw(-centred)
+        else:
+            smoothed, shape = _arviz().psislw(centred)
+    return np.asarray(smoothed), float(np.nan_to_num(shape, nan=np.inf))
+
+
 def plot_chains(
     kind: str, posterior: xr.Dataset, across: int, size: tuple[float, float], colours: list[str]
 ) -> list[Any]:

@@ -12,16 +12,22 @@ _traced: contextvars.ContextVar[dict["Numbers", Any]] = contextvars.ContextVar("
 
 
 class Numbers:
-    """A tree of floats, or of equally long rows. Programs made by `jit` take them as a hidden
-    argument, so other values give the same code. Elsewhere they are plain constants."""
+    """A tree of floats and arrays. Programs made by `jit` take them as a hidden argument, so other
+    values give the same code. Elsewhere they are plain constants."""
 
     def __init__(self, tree: Any) -> None:
-        leaves, self._form = jax.tree.flatten(tree)
-        self._tree, self.vector = tree, np.array(leaves, float)
+        self._tree, leaves = tree, jax.tree.leaves(tree)
+        self.vector = np.concatenate([np.zeros(0), *map(np.ravel, leaves)])
 
     def get(self) -> Any:
-        vector = _traced.get({}).get(self)
-        return self._tree if vector is None else jax.tree.unflatten(self._form, list(vector))
+        if (vector := _traced.get({}).get(self)) is None:
+            return self._tree
+        leaves, form = jax.tree.flatten(self._tree)
+        ends = np.cumsum([np.size(x) for x in leaves], dtype=int)
+        pairs = zip(leaves, ends, strict=True)
+        return jax.tree.unflatten(
+            form, [vector[end - np.size(x) : end].reshape(np.shape(x)) for x, end in pairs]
+        )
 
 
 def jit(function: Callable[..., Any], *numbers: Numbers) -> Callable[..., Any]:

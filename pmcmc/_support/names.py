@@ -11,6 +11,8 @@ Filter = Literal[
     "bootstrap",
     "extended",
     "iterated",
+    "forward",
+    "laplace",
 ]
 Proposal = Literal["twisted", "one-step", "blind"]
 Scheme = Literal["systematic", "stratified", "residual", "multinomial"]

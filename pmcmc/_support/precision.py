@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import jax.numpy as jnp
 
+from pmcmc._support import lapack
 from pmcmc._support.errors import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -19,8 +20,12 @@ def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
     @functools.wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with jax.enable_x64(True), jax.default_device(_default_device()):
-            return function(*args, **kwargs)
+        token = lapack.is_ours.set(lapack.is_looped())
+        try:
+            with jax.enable_x64(True), jax.default_device(_default_device()):
+                return function(*args, **kwargs)
+        finally:
+            lapack.is_ours.reset(token)
 
     return wrapped
 

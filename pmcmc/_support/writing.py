@@ -10,7 +10,15 @@ from pathlib import Path
 from pmcmc._support.errors import InputError
 from pmcmc._support.machine import cache_folder
 
-OF_A_RUN = ("trace.nc", "study.toml", "priors.toml", "data.csv", "model.py", "run.json")
+OF_A_RUN = (
+    "trace.nc",
+    "study.toml",
+    "priors.toml",
+    "data.csv",
+    "model.py",
+    "priors.py",
+    "run.json",
+)
 # Lists the results that were saved inside a run's folder, to tell them from the user's own files.
 RESULTS = ".results"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

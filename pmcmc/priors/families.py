@@ -1,4 +1,4 @@
-"""The families of prior that a file can name, from their parameters or from two percentiles."""
+"""The families of prior that a file can name, from their parameters, moments or percentiles."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from pmcmc._support.errors import InputError, require_known
 from pmcmc.priors import terms
@@ -41,6 +41,13 @@ FAMILIES = {
         terms.inverse_gamma,
         lambda shape, scale: stats.invgamma(shape, scale=scale),
     ),
+    # Of a standard deviation whose square has the inverse gamma.
+    "root_inverse_gamma": Family(
+        ("shape", "scale"),
+        ("shape", "scale"),
+        terms.root_inverse_gamma,
+        lambda shape, scale: stats.gengamma(shape, -2, scale=np.sqrt(scale)),
+    ),
     "beta": Family(("a", "b"), ("a", "b"), terms.beta, stats.beta),
     "uniform": Family(
         ("lower", "upper"),
@@ -60,6 +67,7 @@ class Prior:
     parameters: Mapping[str, float] = field(hash=False)
     lower: float = -math.inf
     upper: float = math.inf
+    shape = ()
 
     def __str__(self) -> str:
         text = f"{self.family}({', '.join(f'{k}={v:.6g}' for k, v in self.parameters.items())})"
@@ -124,6 +132,32 @@ def from_parameters(
             f"upper = {upper:g}. Widen the bounds or move the distribution."
         )
     return prior
+
+
+def from_moments(family: str, mean: float, sd: float, *ends: float) -> Prior:
+    """The member of a family that has this mean and standard deviation, before any cut."""
+    most = math.sqrt(max(mean * (1 - mean), 0)) if family == "beta" else math.inf
+    if not (0 < mean < math.inf and sd > 0 and (sd < most or "inverse" in family)):
+        limits = f"a mean below 1 and an sd below {most:.4g}" if family == "beta" else "them finite"
+        raise InputError(
+            f"No {family} distribution has mean = {mean:g} and sd = {sd:g}. Give both above zero, "
+            f"with {limits}."
+        )
+    ratio, found = (mean / sd) ** 2, {}
+    if family == "beta":
+        found = {"a": mean * ((most / sd) ** 2 - 1), "b": (1 - mean) * ((most / sd) ** 2 - 1)}
+    elif family == "gamma":
+        found = {"shape": ratio, "scale": mean / ratio}
+    elif family == "inverse_gamma":
+        found = {"shape": ratio + 2, "scale": mean * (ratio + 1)}
+    else:
+
+        def excess(shape: float) -> float:
+            return (shape - 1) / special.poch(shape - 0.5, 0.5) ** 2 - ratio / (1 + ratio)
+
+        shape = optimize.brentq(excess, 1, 2 + ratio, xtol=1e-14)
+        found = {"shape": shape, "scale": (mean * special.poch(shape - 0.5, 0.5)) ** 2}
+    return from_parameters(family, found, *ends)
 
 
 def from_percentiles(
@@ -199,6 +233,7 @@ def _first_guess(family: str, levels: np.ndarray, values: np.ndarray) -> np.ndar
         {
             "gamma": [log_shape, mean - log_shape],
             "inverse_gamma": [log_shape, mean + log_shape],
+            "root_inverse_gamma": [log_shape - 1, 2 * mean + log_shape - 1],
             "beta": [log_shape + np.logaddexp(0, mean), log_shape + np.logaddexp(0, -mean)],
         }.get(family, [mean, np.log(sd)])
     )

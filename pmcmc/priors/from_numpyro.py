@@ -5,44 +5,48 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpyro import distributions
-from numpyro.distributions import Distribution, truncated
+from numpyro.distributions import Distribution
 
 from pmcmc._support.errors import InputError
+from pmcmc.priors import laws
+from pmcmc.priors.elements import AnyPrior, Elements
 from pmcmc.priors.families import FAMILIES, Prior, from_parameters
+from pmcmc.priors.laws import Description, Law
 
-# Each gives a family's name, and then its parameters in order.
-_FORMS: dict[type, Callable[[Any], tuple[Any, ...]]] = {
-    distributions.Normal: lambda law: ("normal", law.loc, law.scale),
-    distributions.HalfNormal: lambda law: ("normal", 0, law.scale),
-    distributions.LogNormal: lambda law: ("lognormal", law.loc, law.scale),
-    distributions.Gamma: lambda law: ("gamma", law.concentration, np.divide(1, law.rate)),
-    distributions.Exponential: lambda law: ("gamma", 1, np.divide(1, law.rate)),
-    distributions.InverseGamma: lambda law: ("inverse_gamma", law.concentration, law.rate),
-    distributions.Beta: lambda law: ("beta", law.concentration1, law.concentration0),
-    distributions.Uniform: lambda law: ("uniform", law.low, law.high),
+# From NumPyro's arguments to a family's name, and then its parameters in order.
+_FORMS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "Normal": lambda loc, scale: ("normal", loc, scale),
+    "HalfNormal": lambda scale: ("normal", 0, scale),
+    "LogNormal": lambda loc, scale: ("lognormal", loc, scale),
+    "Gamma": lambda concentration, rate: ("gamma", concentration, 1 / rate),
+    "Exponential": lambda rate: ("gamma", 1, 1 / rate),
+    "InverseGamma": lambda concentration, rate: ("inverse_gamma", concentration, rate),
+    "Beta": lambda concentration1, concentration0: ("beta", concentration1, concentration0),
+    "Uniform": lambda low, high: ("uniform", low, high),
 }
-_TRUNCATED = (
-    truncated.LeftTruncatedDistribution,
-    truncated.RightTruncatedDistribution,
-    truncated.TwoSidedTruncatedDistribution,
-)
 
 
-def from_numpyro(law: Distribution) -> Prior:
-    base = law.base_dist if isinstance(law, _TRUNCATED) else law
-    if type(base) not in _FORMS or law.shape():
-        raise InputError(
-            f"This {type(law).__name__} cannot be a prior. Give one number's distribution, from: "
-            f"{', '.join(kind.__name__ for kind in _FORMS)}, TruncatedNormal."
-        )
-    family, *numbers = _FORMS[type(base)](base)
-    lower = 0 if type(law) is distributions.HalfNormal else getattr(law, "low", -math.inf)
-    ends = _as_typed(lower), _as_typed(getattr(law, "high", math.inf))
-    named = zip(FAMILIES[family].parameters, map(_as_typed, numbers), strict=True)
-    return from_parameters(family, dict(named), *ends)
+def from_numpyro(law: Distribution) -> AnyPrior:
+    """The families of prior files have exact percentiles, and compile faster."""
+    base = description = laws.described(law)
+    if description["family"].endswith("TruncatedDistribution"):
+        base = description["base_dist"]
+    if base["family"] not in _FORMS:
+        return Law.of(description)
+    each = tuple(_member(base, description, law.shape(), at) for at in np.ndindex(law.shape()))
+    return Elements(law.shape(), each) if law.shape() else each[0]
 
 
-def _as_typed(number: Any) -> float:
-    """NumPyro may have made it float32, whose shortest spelling is what the user wrote."""
-    return float(str(np.asarray(number)[()]))
+def _member(base: Description, whole: Description, shape: tuple[int, ...], at: Any) -> Prior:
+    def own(values: Any) -> Any:
+        return np.broadcast_to(np.asarray(values, float), shape)[at]
+
+    given = {key: own(x) for key, x in base.items() if key not in ("family", "size", "tied")}
+    if given.get("rate", 1) <= 0:
+        raise InputError(f"rate is {given['rate']:g}, but must be above zero.")
+    family, *numbers = _FORMS[base["family"]](**given)
+    lower = 0 if base["family"] == "HalfNormal" else whole.get("low", -math.inf)
+    named = dict(zip(FAMILIES[family].parameters, numbers, strict=True))
+    return from_parameters(
+        family, named, float(own(lower)), float(own(whole.get("high", math.inf)))
+    )

@@ -16,7 +16,7 @@ _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
 class Terms(NamedTuple):
     """constant - (steepness (x - centre))^2 / 2 - (log_steepness (log x - log_centre))^2 / 2
-    + power log x + complement_power log(1 - x) - rate x - inverse_rate / x."""
+    + power log x + complement_power log(1 - x) - rate x - inverse_rate / x - (reach / x)^2."""
 
     constant: Any
     centre: Any = 0.0
@@ -27,6 +27,7 @@ class Terms(NamedTuple):
     complement_power: Any = 0.0
     rate: Any = 0.0
     inverse_rate: Any = 0.0
+    reach: Any = 0.0
 
     def log_density(self, x: Array) -> Array:
         # A term that a family lacks must not spoil the value or the gradient with a NaN.
@@ -39,6 +40,7 @@ class Terms(NamedTuple):
             + self.complement_power * jnp.log1p(-jnp.where(self.complement_power != 0, x, 0.0))
             - self.rate * x
             - self.inverse_rate / jnp.where(self.inverse_rate != 0, x, 1.0)
+            - (self.reach / jnp.where(self.reach != 0, x, 1.0)) ** 2
         )
 
 
@@ -56,6 +58,11 @@ def gamma(shape: float, scale: float) -> Terms:
 
 def inverse_gamma(shape: float, scale: float) -> Terms:
     return Terms(shape * math.log(scale) - math.lgamma(shape), power=-shape - 1, inverse_rate=scale)
+
+
+def root_inverse_gamma(shape: float, scale: float) -> Terms:
+    constant = inverse_gamma(shape, scale).constant + math.log(2)
+    return Terms(constant, power=-2 * shape - 1, reach=math.sqrt(scale))
 
 
 def beta(a: float, b: float) -> Terms:

@@ -7,13 +7,12 @@ with no shock, and an infinite logit is a certainty. Here limits are allowed.
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, MultivariateNormal, constraints
 from numpyro.distributions.util import lazy_property
 
-from pmcmc.state_space.matrices import cholesky
+from pmcmc.state_space.matrices import checked_root
 
 # Where each fault is present, by its description: "a Poisson whose rate is negative or NaN".
 Faults = dict[str, Array]
@@ -67,17 +66,7 @@ def covariance_root(law: MultivariateNormal) -> Array:
     """A Cholesky factor that allows a singular covariance, and is NaN for what is no covariance."""
     if "covariance_matrix" not in vars(law):
         return jnp.asarray(law.scale_tril)
-    covariance = jnp.asarray(law.covariance_matrix, float)
-    root = cholesky(covariance)
-    return jnp.where(_is_root(*jax.lax.stop_gradient((root, covariance))), root, jnp.nan)
-
-
-@jax.jit
-def _is_root(root: Array, covariance: Array) -> Array:
-    sd = jnp.sqrt(jnp.diagonal(covariance, axis1=-2, axis2=-1))
-    rest = covariance - jnp.sum(root[..., :, None, :] * root[..., None, :, :], axis=-1)
-    is_whole = jnp.abs(rest) <= 1e-6 * sd[..., :, None] * sd[..., None, :]
-    return is_whole.all(axis=(-2, -1), keepdims=True)
+    return checked_root(jnp.asarray(law.covariance_matrix, float))
 
 
 def _conditions(law: Any) -> list[tuple[str, str, Array]]:

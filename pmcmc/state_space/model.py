@@ -26,6 +26,15 @@ def covariate() -> Any:
     return eqx.field(kw_only=True, metadata={"covariate": True})
 
 
+def elapsed() -> Any:
+    """Marks an attribute as the time since the row before: `gap: float = elapsed()`.
+
+    It is in days, or in the time column's own unit. The first row takes the median of the others.
+    Each row is then one step of the model, however unevenly the rows are spaced.
+    """
+    return eqx.field(kw_only=True, metadata={"covariate": True, "elapsed": True})
+
+
 class Model(eqx.Module):
     """Base of all models. Annotated attributes are the parameters.
 
@@ -51,8 +60,8 @@ class Model(eqx.Module):
         return at_rows(self, jax.tree.map(lambda series: series[period], rows_of(self)))
 
 
-def covariate_names(model: Model | type[Model]) -> list[str]:
-    return [field.name for field in dataclasses.fields(model) if field.metadata.get("covariate")]
+def covariate_names(model: Model | type[Model], kind: str = "covariate") -> list[str]:
+    return [field.name for field in dataclasses.fields(model) if field.metadata.get(kind)]
 
 
 def covariates_of(model: Model) -> list[Any]:
@@ -74,3 +83,8 @@ def at_rows(model: Any, rows: list[Any]) -> Any:
     pairs = zip(covariates_of(model), rows, strict=True)
     values = [series if row is None else row for series, row in pairs]
     return eqx.tree_at(covariates_of, model, values) if values else model
+
+
+def from_period(model: Any, first: int) -> Any:
+    """The model with its earlier periods cut off."""
+    return at_rows(model, jax.tree.map(lambda series: series[first:], rows_of(model)))

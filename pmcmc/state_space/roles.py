@@ -1,4 +1,4 @@
-"""Methods that a model may add under names of its own: outputs, a guide, factors, a first point.
+"""Methods that a model may add under names of its own: outputs, a guide, factors and others.
 
 They are marked, and not found by name, so that no helper is taken for one.
 """
@@ -50,6 +50,16 @@ def first_point(method: Method) -> Method:
     return _marked_as("first_point", method)
 
 
+def impact(method: Method) -> Method:
+    """Marks `method(self)` as naming the model's shocks, for responses and decompositions.
+
+    It returns a dict by name of what one standard deviation of each adds to the state. Their outer
+    products must sum to the transition's covariance. Without it, the shocks are the columns of that
+    covariance's Cholesky factor.
+    """
+    return _marked_as("impact", method)
+
+
 def _marked_as(role: str, method: Method) -> Method:
     if not inspect.isfunction(method):
         raise InputError(f"@pmcmc.{role} goes directly above a method, with no brackets.")
@@ -88,6 +98,10 @@ def guide_of(model: Any) -> Any:
 
 def first_point_of(model: Any) -> Callable[..., Any] | None:
     return _only(model, "first_point")
+
+
+def impact_of(model: Any) -> Callable[..., Any] | None:
+    return _only(model, "impact")
 
 
 def _only(model: Any, role: str) -> Callable[..., Any] | None:
