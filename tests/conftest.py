@@ -13,6 +13,7 @@ settings.load_profile("seeded")
 
 # These compile the larger filters or the samplers, so they are slow whole.
 SLOW = """
+    analysis/test_dynamics studies/test_arrays studies/test_panels studies/test_classics
     analysis/test_checks analysis/test_forecasts analysis/test_states cli/test_benchmark
     cli/test_fit cli/test_long_runs families/test_a_new_family
     families/long_run_risks/test_bounded families/long_run_risks/test_history

@@ -94,6 +94,14 @@ def obstacle(model: Model) -> str | None:
     return None if mean else "its observation does not depend on the state"
 
 
+def is_linear(model: Any) -> bool:
+    if obstacle(model):
+        return False
+    now = model.in_period(0)
+    state = jnp.zeros(now.initial().shape())
+    return structure.degrees(lambda x: laws.bare(now.observation(x)).loc, state) == [1]
+
+
 def is_preferred(model: Model) -> bool:
     """Whether the model has this form, and has asked to be linearised by giving a first point."""
     return first_point_of(model) is not None and obstacle(model) is None

@@ -44,6 +44,7 @@ def assumed_density_filter(
     It takes the models with regimes that `linearised_filter` does. A nearly linear one is made
     linear at each period's forecast, as in an extended Kalman filter."""
     table = as_table(model, observations)
+    linearised.require_no_covariates(model)
     linearised.require_nearly_linear(model)
     if isinstance(model, NearlyLinearModel):
         linear, states = model.linear_part(), structure.state_count(model.linear_part())

@@ -42,6 +42,13 @@ def backward_smoother(
     """Smoothed paths of any model's state, by backward simulation through a particle filter.
 
     Under `jit`, `particles` and `paths` are static. Memory grows as periods times particles."""
+    return paths_by(None, key, model, observations, particles, paths)
+
+
+def paths_by(
+    kind: Any, key: Array, model: Model, observations: ArrayLike, particles: int, paths: int
+) -> Paths:
+    """Through a filter of that kind, or with None the model's own."""
     general = in_general_form(model)
     forward_key, pick_key, backward_key = jax.random.split(key, 3)
 
@@ -49,7 +56,7 @@ def backward_smoother(
         log_weight = population.log_weight
         return population.state, jnp.exp(log_weight - log_weight.max()), ancestors
 
-    kind = choice.particle_kinds(general)[0]
+    kind = kind or choice.particle_kinds(general)[0]
     estimate, (states, weights, ancestors) = particle.from_key(
         forward_key, general, observations, particles, kind, Resampling(), keep
     )

@@ -36,11 +36,10 @@ def in_one_period(
     model: StateSpaceModel, states: Any, values: Array, key: Array, kind: particle.Kind
 ) -> tuple[Particles, Located]:
     """The filter's step, and what it meets."""
-    is_guided = kind != "bootstrap" and defines(model, "proposal")
-    moved, log_weight = particle.advance(model, states, values, key, is_guided)
+    moved, log_weight = particle.advance(model, states, values, key, kind)
     drawn = laws.draw_each(model.transition, states, key)
     found = located(method_behind(model, "transition"), drawn)
-    if is_guided:
+    if particle.is_guided(model, kind):
         given, is_used = laws.as_given(values), ~jnp.isnan(values).any()
 
         def proposal(state: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +11,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, MultivariateNormal, Normal
 
 from pmcmc._support.errors import InputError
-from pmcmc.filters import beliefs, scalars
+from pmcmc.filters import beliefs, dense_form, scalars
 from pmcmc.filters.beliefs import Belief
 from pmcmc.filters.scalars import Vector
 from pmcmc.state_space.linear import (
@@ -19,6 +20,7 @@ from pmcmc.state_space.linear import (
     LinearGaussianModel,
     Observation,
 )
+from pmcmc.state_space.matrices import checked_root
 from pmcmc.state_space.model import Model
 from pmcmc.state_space.nonlinear import NearlyLinearModel, Simulated, StateSpaceModel
 
@@ -39,9 +41,19 @@ class _Restated(StateSpaceModel):
 class _FromLinear(_Restated):
     """The state is x[t], followed by x[t-1] if the observation needs it."""
 
+    is_pinned: bool = eqx.field(static=True)
+
     def initial(self) -> Distribution:
-        belief = beliefs.start(self.model.initial())
+        belief = beliefs.start(self._initial())
         return self._law(belief, belief.mean)
+
+    def _initial(self) -> Initial:
+        initial = self.model.initial()
+        if not self.is_pinned:
+            return initial
+        mean, finite, _ = dense_form.start(initial)
+        is_diagonal = dense_form.is_diagonal(initial.covariance)
+        return Initial(mean, jnp.diagonal(finite) if is_diagonal else finite)
 
     def transition(self, state: Array) -> Distribution:
         now = list(state[: self._size()])
@@ -60,6 +72,36 @@ class _FromLinear(_Restated):
         padding: Vector = [None] * len(before)
         root = [row + padding for row in belief.root] + [padding * 2] * len(before)
         return _normal(Belief(belief.mean + before, root, belief.variances + padding))
+
+
+class _FromLargeLinear(_FromLinear):
+    def initial(self) -> Distribution:
+        initial = self._initial()
+        mean = dense_form.vector(initial.mean, self._size())
+        return self._dense_law(mean, initial.covariance, mean)
+
+    def transition(self, state: Array) -> Distribution:
+        size, move = self._size(), self.model.transition()
+        matrix, now = dense_form.matrix(move.matrix, size, size), state[:size]
+        mean = dense_form.vector(move.offset, size) + matrix @ now
+        return self._dense_law(mean, move.covariance, now)
+
+    def observation(self, state: Array) -> Distribution:
+        size, seen = self._size(), self.model.observation()
+        system = dense_form.system(self.model, scalars.count(seen.matrix))
+        mean = system.levels + system.loadings @ state[:size]
+        mean += 0 if system.lagged is None else system.lagged @ state[size:]
+        return self._dense_law(mean, seen.covariance, None)
+
+    def _dense_law(self, mean: Array, spread: Any, before: Array | None) -> Distribution:
+        size = len(mean)
+        if before is not None and self.model.observation().lagged is not None:
+            mean = jnp.append(mean, before)
+        if dense_form.is_diagonal(spread):
+            scales = jnp.pad(jnp.sqrt(dense_form.vector(spread, size)), (0, len(mean) - size))
+            return Normal(mean, scales, validate_args=False)
+        root = jnp.pad(checked_root(dense_form.matrix(spread, size, size)), (0, len(mean) - size))
+        return MultivariateNormal(mean, scale_tril=root, validate_args=False)
 
 
 class _FromRegimes(_Restated):
@@ -95,11 +137,12 @@ class _FromRegimes(_Restated):
         return regime, list(jax.random.normal(state_key, (size,)))
 
 
-def in_general_form(model: Model) -> StateSpaceModel:
+def in_general_form(model: Model, is_pinned: bool = False) -> StateSpaceModel:
+    """If it `is_pinned`, a diffuse element starts at its mean, so that it can be simulated."""
     if isinstance(model, StateSpaceModel):
         return model
     if isinstance(model, LinearGaussianModel):
-        return _FromLinear(model)
+        return (_FromLargeLinear if dense_form.is_large(model) else _FromLinear)(model, is_pinned)
     if isinstance(model, NearlyLinearModel | ConditionallyLinearModel):
         return _FromRegimes(model)
     raise InputError(
@@ -122,13 +165,14 @@ def state_vector(model: StateSpaceModel, state: Any) -> Array:
     return jnp.concatenate([jnp.ravel(part).astype(float) for part in jax.tree.leaves(parts)])
 
 
-def state_from(model: StateSpaceModel, vector: Array, example: Any) -> Any:
-    """The inverse of `state_vector`, in the `example`'s shapes and types. The vector lacks the
-    state of the period before, which no transition uses."""
+def state_from(model: StateSpaceModel, vector: Array, example: Any, before: Any = None) -> Any:
+    """The inverse of `state_vector`, in the `example`'s shapes and types. Only an observation may
+    need the vector of the period `before`."""
+    before = vector if before is None else before
     if isinstance(model, _FromLinear):
-        return jnp.resize(vector, example.shape)
+        return jnp.append(vector, before)[: example.size]
     if isinstance(model, _FromRegimes):
-        vector = jnp.concatenate([vector[: len(example.now)], vector])
+        vector = jnp.concatenate([before[: len(example.now)], vector])
     shapes, layout = jax.tree.flatten(example)
     parts = jnp.split(vector, np.cumsum([each.size for each in shapes])[:-1])
     pairs = zip(parts, shapes, strict=True)

@@ -7,11 +7,20 @@ from jax import Array
 
 from pmcmc._support.errors import InputError
 from pmcmc.filters.estimate import Estimate, by_period
+from pmcmc.filters.panel import Panel
 from pmcmc.state_space.roles import guide_of, has_smooth_guide
 
 
 def log_likelihood(key: Array, model: Any, table: Array) -> Array:
     """By period, if the guide is smooth."""
+    if isinstance(model, Panel):
+        is_smooth = has_smooth_guide(type(model.first()))
+
+        def spread(key: Array, unit: Any, own: Array) -> Array:
+            found = log_likelihood(key, unit, own)
+            return found if is_smooth else jnp.zeros(len(own)).at[0].set(found)
+
+        return model.by_row(spread, key)
     if has_smooth_guide(type(model)):
         return terms(model, table)
     found = guide_of(model)(table, key)

@@ -11,11 +11,12 @@ from numpyro import distributions
 from numpyro.distributions import Distribution, LogNormal, MultivariateNormal, Normal
 
 from pmcmc._support.errors import InputError
-from pmcmc.filters import beliefs, normals
+from pmcmc.filters import beliefs, normals, sweeping
 from pmcmc.filters.readings import read
 from pmcmc.state_space import arguments, drawing
 from pmcmc.state_space.arguments import Faults
 from pmcmc.state_space.linear import Observation
+from pmcmc.state_space.matrices import MOST_UNROLLED
 from pmcmc.state_space.nonlinear import StateSpaceModel, defines
 
 _WRAPPERS = (distributions.Independent, distributions.ExpandedDistribution)
@@ -52,24 +53,27 @@ def is_normal_driven(law: Any) -> bool:
 def draw_each(law_at: Callable[[Any], Any], states: Any, source: Array) -> Drawn:
     """A draw for each particle, from a key, a seed of `normals` or given standard Normals."""
     example, size = law_at(first_of(states)), len(jax.tree.leaves(states)[0])
-    is_seed = source.dtype == jnp.uint64
     if not is_normal_driven(example):
-        source = jax.random.key(source) if is_seed else source
+        source = jax.random.key(source) if source.dtype == jnp.uint64 else source
         keys = jax.random.split(source, size)
         return jax.vmap(lambda key, state: draw(law_at(state), key))(keys, states)
     # One long draw is several times quicker than a key for each particle.
-    if is_seed:
-        source = normals.draw(source, (size, *example.shape()))
-    elif jnp.issubdtype(source.dtype, jax.dtypes.prng_key):
-        source = jax.random.normal(source, (size, *example.shape()))
+    source = normals_from(source, (size, *example.shape()))
 
     def one(shocks: Array, state: Any) -> Drawn:
         law = bare(law_at(state))
-        value = _from_normals(law, shocks)
+        value = from_normals(law, shocks)
         # Every fault of these laws gives NaN, which is the quickest thing to look for.
         return Drawn(value, ~_has_nan(value), arguments.overall(arguments.faults(law)))
 
     return jax.vmap(one)(source, states)
+
+
+def normals_from(source: Array, shape: tuple[int, ...]) -> Array:
+    if source.dtype == jnp.uint64:
+        return normals.draw(source, shape)
+    is_key = jnp.issubdtype(source.dtype, jax.dtypes.prng_key)
+    return jax.random.normal(source, shape) if is_key else source
 
 
 def draw(law: Any, key: Array) -> Drawn:
@@ -82,7 +86,7 @@ def _has_nan(state: Any) -> Array:
     return jnp.array([jnp.isnan(part).any() for part in jax.tree.leaves(state)]).any()
 
 
-def _from_normals(law: Any, shocks: Array) -> Array:
+def from_normals(law: Any, shocks: Array) -> Array:
     if type(law) is distributions.Delta:
         return law.v + jnp.zeros_like(shocks)
     if type(law) is MultivariateNormal:
@@ -123,8 +127,11 @@ def log_density(law: Distribution, values: Array) -> Array:
     shape, law = law.shape(), bare(law)
     values = values.reshape(shape)
     if isinstance(law, MultivariateNormal) and values.ndim == 1:
-        readings = read(Observation(None, law.covariance_matrix, law.loc), values, 0, 0)
-        found = readings.log_density(beliefs.condition(beliefs.certain([]), readings.each, [])[1])
+        if len(values) > MOST_UNROLLED:
+            found = sweeping.log_density(law.loc, law.covariance_matrix, values)
+        else:
+            seen = read(Observation(None, law.covariance_matrix, law.loc), values, 0, 0)
+            found = seen.log_density(beliefs.condition(beliefs.certain([]), seen.each, [])[1])
         return jnp.where(arguments.has_any(faults_at(law, values)), jnp.nan, found)
     missing = jnp.isnan(values)
     found = _within_support(law, jnp.where(missing, law.support.feasible_like(values), values))

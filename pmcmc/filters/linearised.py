@@ -81,10 +81,15 @@ def require_nearly_linear(model: Model) -> NearlyLinearModel:
     if (nearly := as_nearly_linear(model)) is None:
         raise InputError(
             "This filter needs a regime with Normal or Gamma shocks, which enters the observations "
-            "through regime_matrix and otherwise only scales the state's shocks, and no "
-            "covariates. Restate the model's linear part, or use bootstrap_filter."
+            "through regime_matrix and otherwise only scales the state's shocks. "
+            "Restate the model's linear part, or use bootstrap_filter."
         )
     return nearly
+
+
+def require_no_covariates(model: Model) -> None:
+    if covariates_of(model):
+        raise InputError("This filter takes no covariates. Use linearised_filter.")
 
 
 def is_default(model: Model) -> bool:
@@ -113,7 +118,7 @@ def as_nearly_linear(model: Model) -> NearlyLinearModel | None:
 
 
 def _suits(model: NearlyLinearModel) -> bool:
-    return not covariates_of(model) and structure.has_gaussian_stand_in(model.linear_part())
+    return structure.has_gaussian_stand_in(model.in_period(0).linear_part())
 
 
 def run(
@@ -127,18 +132,19 @@ def run(
     keep: population.Keep | None = None,
 ) -> population.Outcome:
     """Each particle's state is (regime, x), as lists of elements."""
-    mover, index = Mover(model.linear_part()), jnp.arange(particles)
+    mover, index = Mover(model), jnp.arange(particles)
     guide_key, resample_key = jax.random.split(key)
     uniforms = mover.regimes + mover.states
     first, later = regimes.guides(guide_key, twists, len(table), uniforms, particles)
 
     def advance(particle: Array, previous: tuple[Regime, list[Array]], period: Any) -> Particles:
-        values, tangent, guide = period
+        values, tangent, guide, row = period
         known = beliefs.certain(previous[1])
-        moved = mover.advance(particle, guide, previous[0], known, tangent)
+        moved = mover.in_period(row).advance(particle, guide, previous[0], known, tangent)
         drawn = _with_state_drawn(moved, particle, guide)
         regime, state = drawn.state
-        exact = read(tangents.observation_at(model, state, regime), values, len(state), len(regime))
+        observation = tangents.observation_at(model.in_period(row), state, regime)
+        exact = read(observation, values, len(state), len(regime))
         pair = beliefs.certain(previous[1] + state)
         true, assumed = (
             seen.log_density(beliefs.condition(pair, seen.each, regime)[1])
@@ -151,7 +157,7 @@ def run(
         rule.randomness(resample_key, len(table)),
         jax.vmap(lambda i: _with_state_drawn(mover.begin(i, first), i, first))(index),
         lambda states, period: jax.vmap(advance, (0, 0, None))(index, states, period),
-        (table, readings, later),
+        (table, readings, later, jnp.arange(len(table))),
         keep,
     )
 
@@ -174,6 +180,7 @@ def extended_mixture_filter(
 ) -> Estimate:
     """A quick and biased estimate, for a guide: the Rao-Blackwellised filter, with each period's
     tangent at the particles' mean forecast taken for the truth, as in an extended Kalman filter."""
+    require_no_covariates(model)
     linear = model.linear_part()
     mover = Mover(linear)
 

@@ -19,6 +19,9 @@ from pmcmc.filters.innovations import Innovation, log_density
 from pmcmc.filters.readings import Reading, Readings
 from pmcmc.state_space.linear import ConditionallyLinearModel, Transition
 
+# The linear model in a period of the data, counted from 0.
+InPeriod = Callable[[Any], ConditionallyLinearModel]
+
 _ROUNDS = 5
 _DAMPING = 0.3
 # Relative to the true shock's variance. The floor keeps a twist from ruling a jump out.
@@ -79,11 +82,11 @@ class _Period(NamedTuple):
 def twists(model: ConditionallyLinearModel, readings: Readings) -> Twist:
     """One for each period from 0, the last being flat."""
     rows = as_rows(readings)
-    stand_in, future = first_stand_in(model, len(rows))
+    stand_in, future = first_stand_in(model.in_period(0), len(rows))
     stand_in, future = jax.lax.fori_loop(
         0,
         _ROUNDS,
-        lambda i, last: refine(model, rows, last[0], i == _ROUNDS - 1),
+        lambda i, last: refine(model.in_period, rows, last[0], i == _ROUNDS - 1),
         (stand_in, future),
     )
     return factor(future, stand_in.regime.shape[1])
@@ -107,13 +110,16 @@ def as_rows(readings: Readings) -> Array:
 
 
 def refine(
-    model: ConditionallyLinearModel, rows: Array, stand_in: StandIn, is_last: Any
+    model_in: InPeriod, rows: Array, stand_in: StandIn, is_last: Any
 ) -> tuple[StandIn, Array]:
     """One round: a better stand-in if another follows, and the given one's future quadratics."""
     count = stand_in.regime.shape[1]
     previous = jnp.concatenate([stand_in.regime[:1], stand_in.regime[:-1]])
     moves, shape, sensitivity = _by_period(
-        lambda *period: _linearise(model, *period), previous, stand_in
+        lambda is_first, row, *rest: _linearise(model_in(row), is_first, *rest),
+        jnp.maximum(jnp.arange(len(previous)) - 1, 0),
+        previous,
+        stand_in,
     )
     states = moves.shape[1] - count - 1
     own = _regime_quadratic(stand_in, states)

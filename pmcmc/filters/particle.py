@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from pmcmc._support.errors import InputError
 from pmcmc._support.names import Scheme
-from pmcmc.filters import laws, normals, population
+from pmcmc.filters import laplace, laws, normals, population
 from pmcmc.filters.estimate import Estimate, as_table, estimate_for
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.population import Particles
@@ -18,7 +18,7 @@ from pmcmc.filters.resampling import THRESHOLD, Resampling
 from pmcmc.state_space.model import Model
 from pmcmc.state_space.nonlinear import StateSpaceModel, defines
 
-Kind = Literal["bootstrap", "guided", "auxiliary"]
+Kind = Literal["bootstrap", "guided", "auxiliary", "laplace"]
 NEEDS = {"guided": "proposal", "auxiliary": "forecast"}
 
 
@@ -75,6 +75,23 @@ def auxiliary_filter(
     (Pitt and Shephard 1999). They move by the model's `proposal` if it has one."""
     rule = Resampling(resampling, ess_threshold)
     return from_key(key, model, observations, particles, "auxiliary", rule).estimate
+
+
+def laplace_filter(
+    key: Array,
+    model: Model,
+    observations: ArrayLike,
+    particles: int = 1000,
+    *,
+    resampling: Scheme = "systematic",
+    ess_threshold: float = THRESHOLD,
+) -> Estimate:
+    """As `bootstrap_filter`, but each particle's shocks are drawn about their mode given the new
+    data, so that it survives sharp observations and outliers. The estimate stays unbiased.
+
+    The transition must be a Normal, LogNormal or MultivariateNormal."""
+    rule = Resampling(resampling, ess_threshold)
+    return from_key(key, model, observations, particles, "laplace", rule).estimate
 
 
 def from_key(
@@ -142,10 +159,12 @@ def run(
             f"The {kind} filter needs a model with the method {NEEDS[kind]}. "
             "Add one, or use the bootstrap filter."
         )
-    is_guided, last = kind != "bootstrap" and defines(model, "proposal"), len(table) - 1
+    if kind == "laplace" and not laplace.suits(model):
+        raise InputError(f"The laplace filter needs {laplace.NEEDS}. Use the bootstrap filter.")
+    last = len(table) - 1
 
     def weighed(states: Any, log_weight: Array, following: Array | int) -> Particles:
-        promise = None
+        promise = jnp.zeros_like(log_weight) if kind == "laplace" else None
         if kind == "auxiliary":
             row = jnp.minimum(following, last)
             forecast = model.in_period(row).forecast
@@ -156,18 +175,27 @@ def run(
     def move(states: Any, period: tuple[Array, Array, Array]) -> Particles:
         index, values, source = period
         now = model.in_period(index)
-        moved, log_weight = advance(now, states, values, source, is_guided)
+        moved, log_weight = advance(now, states, values, source, kind)
         return weighed(moved.widened(states).states, log_weight, index + 1)
 
     begun = begin(model, noise.initial, particles)
     first = weighed(begun.states, begun.log_weight, 0)
+    if kind == "laplace" and (
+        found := laplace.begun(model.in_period(0), table[0], noise.initial, particles)
+    ):
+        # The promise keeps resampling from undoing their lean towards the first data.
+        first = Particles(found[0].astype(begun.states.dtype), found[1], -found[1])
     periods = (jnp.arange(len(table)), table, noise.moves)
     outcome = population.run(rule, noise.resampling, first, move, periods, keep, in_order)
     return outcome._replace(estimate=estimate_for(model, outcome.estimate))
 
 
+def is_guided(model: StateSpaceModel, kind: Kind) -> bool:
+    return kind in NEEDS and defines(model, "proposal")
+
+
 def advance(
-    model: StateSpaceModel, states: Any, values: Array, source: Array, is_guided: bool
+    model: StateSpaceModel, states: Any, values: Array, source: Array, kind: Kind
 ) -> tuple[laws.Drawn, Array]:
     """The particles a period later, and the increments of their log weights."""
 
@@ -175,7 +203,10 @@ def advance(
         drawn = laws.draw_each(model.transition, states, source)
         return drawn._replace(faults={}), drawn.log_weight
 
-    if is_guided:
+    if kind == "laplace":
+        moved, log_ratio = laplace.moved(model, states, values, source)
+        log_ratio += moved.log_weight
+    elif is_guided(model, kind):
         moved, log_ratio = jax.lax.cond(
             jnp.isnan(values).any(), blind, lambda: _guided(model, states, values, source)
         )

@@ -48,14 +48,14 @@ def guides(
 
 
 class Mover:
-    def __init__(self, model: ConditionallyLinearModel, blind: bool = False) -> None:
-        self._all_periods, self._model, self._blind = model, model.in_period(0), blind
+    def __init__(self, model: Any, blind: bool = False) -> None:
+        self._all_periods, self._model, self._blind = model, _linear_in(model, 0), blind
         self._example = structure.any_regime(self._model)
         self.states, self.regimes = structure.state_count(self._model), self._example.size
 
     def in_period(self, period: Array) -> "Mover":
         mover = copy.copy(self)
-        mover._model = self._all_periods.in_period(period)
+        mover._model = _linear_in(self._all_periods, period)
         return mover
 
     def whole(self, regime: Regime) -> Array:
@@ -129,6 +129,11 @@ class Mover:
             log_ratio = jnp.where(jnp.any(tilted.scale < 0), -jnp.inf, log_ratio)
         moved = at(regime)
         return moved._replace(log_weight=log_ratio + moved.log_weight)
+
+
+def _linear_in(model: Any, period: Any) -> ConditionallyLinearModel:
+    now = model.in_period(period)
+    return now if isinstance(now, ConditionallyLinearModel) else now.linear_part()
 
 
 def _as_linear(function: Callable[[Regime], Any], around: Regime) -> Callable[[Regime], Any]:

@@ -40,10 +40,7 @@ def vector(values: Any, length: int) -> Vector:
     """A model's list, array or single number as entries."""
     values = list(values) if _is_sequence(values) else [values] * length
     if len(values) != length or any(map(_is_sequence, values)):
-        raise InputError(
-            f"A vector has the wrong shape. Give a flat list of length {length}, with one number "
-            "for each state or series."
-        )
+        raise wrong_vector(length)
     return [None if _is_known_zero(value) else jnp.asarray(value, float) for value in values]
 
 
@@ -52,11 +49,21 @@ def matrix(rows: Any, height: int, width: int) -> Matrix:
         return [[None] * width for _ in range(height)]
     rows = rows if _is_sequence(rows) else [rows]
     if len(rows) != height or any(count(row) != width for row in rows):
-        raise InputError(
-            f"A matrix is {len(rows)} by {max(map(count, rows))}, but must be {height} by {width}. "
-            "Write it as a list of rows."
-        )
+        raise wrong_matrix(f"{len(rows)} by {max(map(count, rows))}", height, width)
     return [vector(row, width) for row in rows]
+
+
+def wrong_vector(length: int) -> InputError:
+    return InputError(
+        f"A vector has the wrong shape. Give a flat list of length {length}, with one number for "
+        "each state or series."
+    )
+
+
+def wrong_matrix(found: str, height: int, width: int) -> InputError:
+    return InputError(
+        f"A matrix is {found}, but must be {height} by {width}. Write it as a list of rows."
+    )
 
 
 def covariance(values: Any, size: int) -> Matrix:

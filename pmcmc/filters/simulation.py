@@ -15,7 +15,7 @@ from pmcmc.state_space.model import Model
 def simulate(key: Array, model: Model, periods: int) -> tuple[Array, Array, Located]:
     """The state's elements and the observed series, a row a period. All are NaN where the
     parameters are impossible, and from the first period in which a law is faulty."""
-    general, (first_key, later_key) = in_general_form(model), jax.random.split(key)
+    general, (first_key, later_key) = in_general_form(model, is_pinned=True), jax.random.split(key)
     begun, possible = particle.begin(general, first_key, 1), general.in_period(0).is_possible()
     states, values, later = _onward(
         later_key, general, begun.states, begun.is_sound & possible, periods

@@ -11,7 +11,6 @@ from pmcmc.filters import scalars
 from pmcmc.filters.readings import Readings, collapse_exactly, read
 from pmcmc.filters.shocks import shocks_of
 from pmcmc.state_space.linear import ConditionallyLinearModel
-from pmcmc.state_space.model import covariates_of
 
 # JAX's operations that keep a function linear, if no index, condition or divisor varies.
 _LINEAR = (
@@ -66,14 +65,16 @@ def _degrees(program: Any, given: list[int]) -> list[int]:
 
 def shared_readings(model: ConditionallyLinearModel, observations: Array) -> Readings | None:
     """Every period's readings, collapsed, if they are the same for all particles."""
-    if covariates_of(model):
+    first = model.in_period(0)
+    regime, states = any_regime(first), state_count(first)
+    if not ignores(first.observation, regime):
         return None
-    regime, states = any_regime(model), state_count(model)
-    if not ignores(model.observation, regime):
-        return None
-    observation, size = model.observation(regime), regime.size
-    each = jax.vmap(lambda row: collapse_exactly(read(observation, row, states, size), size))
-    return each(observations)
+
+    def readings(period: Array, row: Array) -> Readings:
+        observation = model.in_period(period).observation(regime)
+        return collapse_exactly(read(observation, row, states, regime.size), regime.size)
+
+    return jax.vmap(readings)(jnp.arange(len(observations)), observations)
 
 
 def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:
@@ -83,8 +84,7 @@ def has_gaussian_stand_in(model: ConditionallyLinearModel) -> bool:
     def state_mean(regime: Array) -> Any:
         return model.transition(regime, regime)._replace(covariance=None)
 
-    if covariates_of(model):
-        return False
+    model = model.in_period(0)
     regime = any_regime(model)
     return (
         shocks_of(model.initial_regime()) is not None

@@ -1,5 +1,7 @@
 """A nearly linear model's observations, made linear at a point or along the smoothed path."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -68,11 +70,13 @@ def along_smoothed_path(
     model: NearlyLinearModel, observations: Array
 ) -> tuple[Readings, look_ahead.Twist]:
     """Each period's readings, and the twists that follow from them, by Gauss-Newton smoothing."""
-    linear = model.linear_part()
+
+    def linear(period: Any) -> Any:
+        return model.in_period(period).linear_part()
 
     def readings_on(path: look_ahead.StandIn) -> Readings:
-        return jax.vmap(lambda *period: tangent_readings(model, *period))(
-            observations, path.state[1:], path.regime[1:]
+        return jax.vmap(lambda row, *rest: tangent_readings(model.in_period(row), *rest))(
+            jnp.arange(len(observations)), observations, path.state[1:], path.regime[1:]
         )
 
     def improve(turn: int, carry: tuple) -> tuple[look_ahead.StandIn, Array, Readings]:
@@ -80,7 +84,7 @@ def along_smoothed_path(
         rows = look_ahead.as_rows(readings)
         return *look_ahead.refine(linear, rows, carry[0], turn == _ROUNDS - 1), readings
 
-    first, future = look_ahead.first_stand_in(linear, len(observations) + 1)
+    first, future = look_ahead.first_stand_in(linear(0), len(observations) + 1)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(readings_on, first))
     _, future, readings = jax.lax.fori_loop(0, _ROUNDS, improve, (first, future, blank))
     return readings, look_ahead.factor(future, first.regime.shape[1])
@@ -89,9 +93,9 @@ def along_smoothed_path(
 def one_period_ahead(model: NearlyLinearModel, readings: Readings) -> look_ahead.Twist:
     """Twists that are flat but for the first, which shows the initial state the first readings.
     Drawn blind from its wide stationary law, that state would leave few particles alive."""
-    linear, rows = model.linear_part(), look_ahead.as_rows(readings)
+    linear, rows = model.in_period(0).linear_part(), look_ahead.as_rows(readings)
     stand_in, _ = look_ahead.first_stand_in(linear, 2)
-    future = look_ahead.refine(linear, rows[:2], stand_in, True)[1][:1]
+    future = look_ahead.refine(lambda _: linear, rows[:2], stand_in, True)[1][:1]
     future = jnp.pad(future, ((0, len(rows) - 1), (0, 0), (0, 0)))
     return look_ahead.factor(future, stand_in.regime.shape[1])
 

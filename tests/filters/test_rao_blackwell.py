@@ -91,6 +91,28 @@ def test_the_estimate_is_unbiased_with_few_particles_and_a_gaussian_regime(propo
         assert found.std() < 1e-6
 
 
+class Pushed(GaussianRegime):
+    push: float = pmcmc.covariate()
+
+    def transition(self, previous, regime):
+        return pmcmc.Transition([[0.8]], [0.6 + self.push])
+
+    def observation(self, regime):
+        return super().observation(regime)._replace(offset=[self.push, 0])
+
+
+@pytest.mark.parametrize("run", [pmcmc.rao_blackwell_filter, pmcmc.linearised_filter])
+def test_the_twist_stays_optimal_with_covariates(run):
+    push = np.array([0.0, 2, 0.5, 3, 1, 0.2])
+    exact = joint_normal_log_density(
+        Y, [0.5, 0], np.diag([2.0, 1]), np.diag([0.8, 0.7]),
+        [np.diag([0.6 + x, 0.81]) for x in push], 0, np.array([[1, 0.4], [0.5, 1]]),
+        np.zeros((2, 2)), [np.diag([0.3, 0.2])] * 6, np.c_[push, 0 * push],
+    )  # fmt: skip
+    found = jax.jit(run, static_argnums=3)(jax.random.key(0), Pushed(push=push), Y, 3)
+    assert found.log_likelihood == pytest.approx(exact, abs=1e-5)
+
+
 def test_the_estimate_is_unbiased_against_enumerating_a_markov_chain():
     def log_chance(path):
         chances = [0.3, *(0.8 if s else 0.1 for s in path[:-1])]
