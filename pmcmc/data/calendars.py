@@ -12,18 +12,18 @@ from pmcmc.data.notes import doubt
 _FAR = 12
 
 
-def as_periods(index: pd.Index) -> pd.Index:
+def as_periods(index: pd.Index, keeps_days: bool = False) -> pd.Index:
     """Named "period" if it holds numbers, years among them, and otherwise "date"."""
     if isinstance(index, pd.DatetimeIndex):
-        index = _coarsest(index)
+        index = _coarsest(index, keeps_days)
     return index.rename("period" if pd.api.types.is_numeric_dtype(index) else "date")
 
 
-def _coarsest(dates: pd.DatetimeIndex) -> pd.Index:
+def _coarsest(dates: pd.DatetimeIndex, keeps_days: bool) -> pd.Index:
     """Dates that keep to one place in the month are months, quarters or years."""
     months, days = dates.to_period("M"), dates.day
     is_steady = days.max() <= 4 or days.min() >= 25 or days.min() == days.max()
-    if len(dates) < 3 or months.has_duplicates or not is_steady:
+    if keeps_days or len(dates) < 3 or months.has_duplicates or not is_steady:
         return dates.as_unit("ns") if 1677 < dates.year.min() <= dates.year.max() < 2262 else dates
     step = np.gcd.reduce(np.diff(months.asi8))
     if step % 12 == 0:
@@ -60,4 +60,15 @@ def months_of(days: pd.Index) -> pd.PeriodIndex:
 
 
 def label(time: Any) -> str:
+    """A panel's rows have a unit before it."""
+    if isinstance(time, tuple):
+        return " ".join(map(label, time))
     return str(time).removesuffix(" 00:00:00")
+
+
+def elapsed(index: pd.Index) -> np.ndarray:
+    """Since the row before, in days or in the times' own unit. The first row takes the median."""
+    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    steps = np.diff(times.to_numpy())
+    steps = steps / np.timedelta64(1, "D") if steps.dtype.kind == "m" else steps.astype(float)
+    return np.append(np.median(steps) if len(steps) else 1.0, steps)

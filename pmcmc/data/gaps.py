@@ -68,7 +68,7 @@ def tell_of_uneven_steps(table: pd.DataFrame, place: str, covariates: Sequence[s
         return
     at = int(steps.argmax())
     ratio = f"{steps[at] / steps.min():,.1f}".removesuffix(".0")
-    ways = ["Give the model the time elapsed as a covariate"]
+    ways = ["Give the model the time elapsed, with pmcmc.elapsed()"]
     if not covariates and _on_a_grid(index) is not None:
         ways.append(f"to count absent periods as missing, {cure('gaps', 'missing')}")
     doubt(

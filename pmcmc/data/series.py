@@ -15,6 +15,7 @@ from pmcmc.data import (
     macro_yields,
     months,
     numbers,
+    panels,
     reading,
     windows,
 )
@@ -29,11 +30,21 @@ def read(
     observed: Sequence[str],
     covariates: Sequence[str],
     settings: DataSection | None = None,
+    keeps_days: bool = False,
 ) -> pd.DataFrame:
-    """The observed columns and then the covariates. With none named, all the rest are observed."""
+    """The observed columns and then the covariates. With none named, all the rest are observed.
+    A panel's rows are labelled by unit and time. Dates become months unless it `keeps_days`."""
     settings, wanted = settings or DataSection(), [*observed, *covariates]
-    files = [reading.tables_of(_with_names(x, wanted), settings, wanted) for x in sources]
-    found = from_tables([x for tables in files for x in tables], observed, covariates, settings)
+    not_times = [*wanted, *filter(None, [settings.panel])]
+    files = [reading.tables_of(_with_names(x, wanted), settings, not_times) for x in sources]
+    every = [x for tables in files for x in tables]
+
+    def framed(tables: Sequence[Table]) -> pd.DataFrame:
+        return from_tables(tables, observed, covariates, settings, keeps_days)
+
+    if settings.panel:
+        return panels.joined(panels.split(every, settings.panel), settings.panel, framed)
+    found = framed(every)
     for source, tables in zip(sources, files, strict=True):
         if isinstance(source, pd.DataFrame | pd.Series) and not tables[0].times:
             _doubt_uneven_index(source.index, wanted, settings)
@@ -59,6 +70,7 @@ def from_tables(
     observed: Sequence[str],
     covariates: Sequence[str],
     settings: DataSection,
+    keeps_days: bool = False,
 ) -> pd.DataFrame:
     named = settings.named
     names = [*(observed or _all_others(tables, covariates, named)), *covariates]
@@ -85,7 +97,7 @@ def from_tables(
             raise InputError(f'{place}: two columns are named "{name}". Rename or remove one.')
     if settings.units or settings.yields or any(x.units for x in named.values()):
         raise InputError(f"{place}: these data are taken as they are. Leave the units out.")
-    columns = {name: _values(*found[name][0], name, settings) for name in names}
+    columns = {name: _values(*found[name][0], name, settings, keeps_days) for name in names}
     if len({(each.index.dtype, each.index.name) for each in columns.values()}) > 1:
         raise InputError(
             f"{place}: their dates differ in kind or frequency. Join them yourself, or make them "
@@ -142,7 +154,9 @@ def _columns(tables: Sequence[Table], header: str) -> list[tuple[Table, Column]]
     return headed(tables, header, labels.safe_name) or headed(tables, header)
 
 
-def _values(table: Table, column: Column, name: str, settings: DataSection) -> pd.Series:
+def _values(
+    table: Table, column: Column, name: str, settings: DataSection, keeps_days: bool
+) -> pd.Series:
     values, units = table.series(column, booleans=True)
     if labels.key(column.name) != labels.key(name):
         note(f'{name}: the column "{column.name}".')
@@ -158,7 +172,7 @@ def _values(table: Table, column: Column, name: str, settings: DataSection) -> p
         found = months.of(values, table, table.where(column), "other", settings)
         note(f"{name}: {found.how or 'monthly already'}.")
         return found.values.rename_axis("date")
-    return values.set_axis(calendars.as_periods(values.index))
+    return values.set_axis(calendars.as_periods(values.index, keeps_days))
 
 
 def _growth(level: pd.Series, series: Series) -> pd.Series:

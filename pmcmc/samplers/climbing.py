@@ -67,7 +67,7 @@ class Hill:
     ) -> None:
         self._space, self._program, self._data, self.weights = space, program, data, weights
         levels = np.array([0.16, 0.5, 0.84])
-        ends = space.unconstrain({name: x.quantile(levels) for name, x in space.priors.items()})
+        ends = space.unconstrain(space.at_levels(levels))
         low, self.middle, high = np.asarray(ends)
         self.prior_spread = (high - low) / 2
 

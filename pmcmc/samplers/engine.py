@@ -7,6 +7,7 @@ period, and "glide" a trajectory along the guide's gradient.
 import copy
 from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -46,7 +47,7 @@ class Engine:
 
     @property
     def is_own_guide(self) -> bool:
-        return not (self.target.guide or self.particles)
+        return self.target.is_guide_exact or not (self.target.guide or self.particles)
 
     @property
     def roles(self) -> dict[str, Costly]:
@@ -61,9 +62,10 @@ class Engine:
         def glide(data: Any, *item: Any) -> gliding.End:
             return gliding.glide(lambda x: target.guides_log_density(x, data), *item)
 
-        filtered = Costly(("true", particles), true, self.is_own_guide)
-        terms = Costly("guide", guide, True)
+        filtered = Costly(("true", particles), true, self.is_own_guide and target.is_light)
+        terms = Costly("guide", guide, target.is_light)
         guided = terms._replace(then=total) if target.guide else filtered
+        filtered = guided if target.is_guide_exact else filtered
         return {"true": filtered, "guide": guided, "terms": terms, "glide": Costly("glide", glide)}
 
     def with_particles(self, particles: int) -> "Engine":
@@ -83,6 +85,8 @@ class Engine:
 
     def evaluate(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """An independent estimate of the log density at each point."""
+        if self.glides and self.is_own_guide:
+            return self.guide(points, rng)
         return self.ask("true", key_data(rng, len(points)), points)
 
     def guide(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -117,3 +121,27 @@ class Engine:
         doublings = int(np.clip(np.ceil(2 * np.log2(noise / tolerable)), 1, 3))
         more = self.with_particles(min(self.particles * 2**doublings, MOST_PARTICLES))
         return more.with_enough_particles(points, rng)
+
+    def with_none_to_spare(
+        self, points: np.ndarray, rng: np.random.Generator, noise: float
+    ) -> tuple["Engine", float]:
+        """A summit can be far noisier than the bulk, and it set the particles for exploring."""
+        has_room = self.particles >= 4 * self.target.fewest_particles and not self.has_surrogate
+        if not (has_room and noise < TOLERABLE_NOISE / 2.5):
+            return self, noise
+        return self.with_particles(self.particles // 4).with_enough_particles(points, rng)
+
+
+def has_gradient(target: Target) -> bool:
+    """Whether the guide has one anywhere. The program that says so then serves the run."""
+    rng = np.random.default_rng(0)
+    middle = target.space.unconstrain(target.space.at_levels([0.5]))
+    draws = target.space.unconstrain(target.space.draw(rng, _NOISE_POINTS))
+    with Workers(cores=1) as workers, jax.default_device(workers.local[0]):
+        engine, points = Engine(target, 0, workers, glides=True), np.vstack([middle, draws])
+        try:
+            if np.isfinite(engine.guide(points, rng)).any():
+                return True
+        except (ValueError, NotImplementedError):  # As for a loop of no fixed length.
+            return False
+        return not np.isfinite(Engine(target, 0, workers).guide(points, rng)).any()

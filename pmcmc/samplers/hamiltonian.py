@@ -24,6 +24,12 @@ def step(ask: Ask, proposal: Proposal, state: Any, dice: Dice) -> tuple[Any, Ste
     return kernel.filtered(ask, state, move, dice)
 
 
+def exact_step(ask: Ask, proposal: Proposal, state: Any, dice: Dice) -> tuple[Any, Step]:
+    """Where the guide is the likelihood, a trajectory's end has been evaluated already."""
+    move, height = glide_or_jump(ask, proposal, state.position, dice, proposal.step_size)
+    return kernel.tested(state, move, height, dice)
+
+
 def glide_or_jump(
     ask: Ask, proposal: Proposal, here: Any, dice: Dice, step_size: Any, power: float = 1.0
 ) -> tuple[Move, Any]:

@@ -87,4 +87,4 @@ class Hamiltonian(Metropolis):
 
     def __init__(self, engine: Engine, learnt: Learnt) -> None:
         super().__init__(engine, learnt)
-        self._step = hamiltonian.step
+        self._step = hamiltonian.exact_step if engine.is_own_guide else hamiltonian.step

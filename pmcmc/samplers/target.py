@@ -64,6 +64,9 @@ class Target:
     inside: Inside | None = None
     is_thread_safe: bool = True
     is_guide_smooth: bool = False
+    # Whether the guide is the likelihood itself, and whether many at once are cheaper.
+    is_guide_exact: bool = False
+    is_light: bool = True
     # The fixed parameters, if the functions above read them from here.
     fixed: compiling.Numbers = field(default_factory=lambda: compiling.Numbers({}))
     programs: Programs = field(default_factory=Programs)

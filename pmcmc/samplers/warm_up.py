@@ -68,6 +68,8 @@ def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> 
 
     learnt, climbs = learning.pooled(by_team(engine, explored), rng)
     engine, noise = engine.with_enough_particles(learnt.typical, rng, bool(settings.particles))
+    if not settings.particles:
+        engine, noise = engine.with_none_to_spare(learnt.typical, rng, noise)
     return Warm(learnt, climbs, sum(len(x.point) for x in maxima), engine.particles, noise)
 
 

@@ -1,6 +1,7 @@
 """What a model's annotations say of its parameters."""
 
 import dataclasses
+import functools
 import sys
 from typing import Any, TypeVar
 
@@ -28,6 +29,7 @@ class Meaning:
         return ", ".join(filter(None, [self.text, self.unit]))
 
 
+@functools.lru_cache(maxsize=64)
 def annotated(cls: type, kind: type[Kind]) -> dict[str, Kind]:
     """By parameter, the object of that kind in its `Annotated[...]`."""
     found: dict[str, Kind] = {}

@@ -1,6 +1,7 @@
 """All that the engine asks about a kind of model. A user's own model gets these defaults."""
 
 import copy
+import functools
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -10,14 +11,15 @@ import pandas as pd
 
 from pmcmc._support.errors import InputError
 from pmcmc._support.names import Sampler
-from pmcmc.data import series
+from pmcmc.data import panels
 from pmcmc.data.settings import DataSection, Source
+from pmcmc.filters.panel import Panel
 from pmcmc.state_space.model import covariate_names
-from pmcmc.studies import cautions, own_data, parameters, simulating
+from pmcmc.studies import cautions, own_data, parameters, shapes, simulating
 from pmcmc.studies.annotations import Meaning, annotated
 from pmcmc.studies.maximising import Problem
 from pmcmc.studies.parameters import Layer, Resolved
-from pmcmc.studies.study import Study
+from pmcmc.studies.study import UNIT, Study
 
 if TYPE_CHECKING:
     from pmcmc._support.arviz_bridge import Trace
@@ -38,7 +40,7 @@ class Request(NamedTuple):
     about: dict[str, Any]
 
     def study(self, family: "Family", data: pd.DataFrame) -> Study:
-        resolved = family.with_columns(data.columns).resolve(self.layers, data, self.place)
+        resolved = parameters.settled(family.with_data(data), self.layers, data, self.place)
         return Study(**self.about, family=family, data=data, **resolved._asdict())
 
 
@@ -65,6 +67,7 @@ class Family:
     maximiser: type[Problem] = Problem
     analysis: Any = None
     forecast_view: Any = None
+    panel: panels.Layout | None = None
 
     def __init__(self, name: str, code: "Code | None" = None, **options: Any) -> None:
         """`code` is the user's, which is checked before a run and stored with it."""
@@ -77,6 +80,11 @@ class Family:
         family.columns = tuple(columns)
         return family
 
+    def with_data(self, data: pd.DataFrame) -> Self:
+        family = self.with_columns(data.columns)
+        family.panel = panels.layout_of(data)
+        return family
+
     def __eq__(self, other: object) -> bool:
         """Equal families build the same models, and so share compiled programs."""
         return isinstance(other, Family) and self._key() == other._key()
@@ -85,7 +93,7 @@ class Family:
         return hash(self._key())
 
     def _key(self) -> tuple[Any, ...]:
-        return type(self), self.model, self.columns, *sorted(self.options.items())
+        return type(self), self.model, self.columns, self.panel, *sorted(self.options.items())
 
     # Data
 
@@ -111,8 +119,7 @@ class Family:
 
     def window(self, study: Study, settings: DataSection) -> pd.DataFrame:
         """A study's own data, for other dates."""
-        ends = settings.start, settings.end
-        return series.window(study.data, self.covariates, *ends, settings.missing or [])
+        return own_data.window(self, study.data, settings)
 
     def warn_of_data(self, study: Study) -> None:
         """From the data alone, so that it can be said before a long run."""
@@ -126,10 +133,17 @@ class Family:
 
     def resolve(self, layers: list[Layer], data: pd.DataFrame, place: str) -> Resolved:
         """Each parameter's value and prior, from the files and arguments that mention it."""
+        axes_of = functools.partial(shapes.axes_of, self)
+        return parameters.resolve(self._parameters(), layers, place, axes_of)
+
+    def _parameters(self) -> dict[str, Any]:
+        """Each one's default, or None."""
         _, *given = inspect.signature(self.model.__init__).parameters.values()
         defaults = {x.name: None if x.default is x.empty else x.default for x in given}
-        own = {name: x for name, x in defaults.items() if name not in self.covariates}
-        return parameters.resolve(own, layers, place)
+        return {name: x for name, x in defaults.items() if name not in self.covariates}
+
+    def _takes(self, name: str) -> bool:
+        return name in self._parameters()
 
     def meaning(self, name: str) -> Meaning | None:
         """Of a parameter. By default, what its annotation says."""
@@ -140,9 +154,21 @@ class Family:
 
     def build(self, values: Mapping[str, Any], data: Any) -> tuple[Any, Any]:
         """The model and its observations, from an array with this family's `columns`."""
+        series = len(self.columns) - len(self.covariates)
+        if self.panel and UNIT not in values:
+
+            def of_a_unit(unit: Any, rows: Any) -> tuple[Any, Any]:
+                return self.build({**values, UNIT: unit}, rows)
+
+            return Panel(of_a_unit, data, self.panel.lengths, series), data[:, :series]
         covariates = {name: data[:, self.columns.index(name)] for name in self.covariates}
-        numbers = {name: jnp.asarray(x, float) for name, x in values.items()}
-        return self.model(**numbers, **covariates), data[:, : len(self.columns) - len(covariates)]
+        numbers = {
+            name: jnp.asarray(values[name], float) for name in self._parameters() if name in values
+        }
+        for name, x in numbers.items():
+            if UNIT in values and shapes.is_by_unit(self, name, x):
+                numbers[name] = x[jnp.asarray(values[UNIT], int)]
+        return self.model(**numbers, **covariates), data[:, :series]
 
     def require_possible(self, study: Study, values: Mapping[str, float]) -> None:
         """Refuse, with the cause, values at which there is no model."""

@@ -15,7 +15,8 @@ from pmcmc.filters.choice import particle_kinds
 from pmcmc.filters.faults import Located
 from pmcmc.samplers import arrays
 from pmcmc.samplers.target import as_key, key_data
-from pmcmc.studies.study import Study
+from pmcmc.studies.shapes import in_words
+from pmcmc.studies.study import UNIT, Study
 
 Values = Mapping[str, Any]
 _PARTICLES, _MOST_SETS, _MOST_NAMED = 512, 32, 3
@@ -30,6 +31,7 @@ def in_a_filter(study: Study, sets: Sequence[Values], filter: str | None = None)
     """What a particle filter meets at these parameters, with the cure; empty if all is well."""
     if not study.family.code:
         return ""
+    study = study._units[0]
     sets, data = [study.values | dict(x) for x in sets[:_MOST_SETS]], study.data.to_numpy()
     keys = key_data(np.random.default_rng(0), len(sets))
     surveys = [_survey(*job, data, study.family, filter) for job in zip(keys, sets, strict=True)]
@@ -68,7 +70,9 @@ def described(study: Study, found: Located, sets: Sequence[Values], index: Any =
         when = f"period {row + 1}" if index is None else f"{index.name} {label(index[row])}"
         if index is not None:
             when += f", for up to {100 * share:.2g}% of the particles" if share < 0.995 else ""
-        example = ", ".join(f"{name} = {x:.4g}" for name, x in sets[which].items())
+        example = ", ".join(
+            f"{name} = {in_words(x, 4)}" for name, x in sets[which].items() if name != UNIT
+        )
         at = f" at {example}" * bool(example)
         sentences.append(f"{study.model}.{method} gives {fault}{at}: first in {when}.")
     return " ".join(sentences)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import re
 from typing import Any
 
 import jax
@@ -11,41 +10,60 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
 
+from pmcmc._support import lapack
 from pmcmc._support.errors import InputError, InputWarning, warn
-from pmcmc.filters import beliefs, guides, laws, naming, scalars, structure
+from pmcmc.filters import (
+    beliefs,
+    dense_form,
+    disturbances,
+    guides,
+    laws,
+    naming,
+    scalars,
+    structure,
+)
 from pmcmc.filters.faults import located, scored
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.readings import read
-from pmcmc.priors.space import ParameterSpace
 from pmcmc.state_space import roles
 from pmcmc.state_space.linear import Initial, LinearGaussianModel, Observation, Transition
+from pmcmc.state_space.matrices import checked_root
 from pmcmc.state_space.model import LAW_METHODS
 from pmcmc.state_space.nonlinear import NearlyLinearModel, Simulated, StateSpaceModel, defines
-from pmcmc.studies import faulty_laws
+from pmcmc.studies import faulty_laws, shapes
 from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.blame import blamed
 from pmcmc.studies.study import Study
 
 _PRIOR_DRAWS, _PARTICLES = 128, 8
 _COVARIANCE_CURE = (
-    "Look for a negative variance, a correlation beyond 1 or a matrix that is not symmetric, and "
-    "correct the model or narrow the priors."
+    "Look for a negative variance, a correlation beyond 1, a matrix that is not symmetric or a "
+    "state that is not stationary, and correct the model or narrow the priors."
 )
-_LAPACK = re.compile(r"= (cholesky|triangular_solve|lu|eigh?|svd|qr|geqrf|schur)\b")
+# A large model is tried at fewer draws.
+_MOST_NUMBERS = 500_000
 
 
 def inspected(study: Study) -> Study:
-    """Refuse a model that cannot work, and note whether its filters may run in several threads."""
+    """Refuse a model that cannot work."""
     with blamed(study.family, "meaning"):
         if not all(isinstance(x, Meaning) for x in study.family.meanings(study.values).values()):
             raise InputError("It must return a pmcmc.Meaning, or None.")
-    draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), _PRIOR_DRAWS)
-    sets = {name: np.full(_PRIOR_DRAWS, x) for name, x in study.values.items()} | draws
-    keys, data = jax.random.split(jax.random.key(0), _PRIOR_DRAWS), study.data.to_numpy()
-    traced = jax.jit(jax.vmap(_Trial(study).run, (0, 0, None))).trace(keys, sets, data)
-    programs = str(traced.jaxpr) + _marked_methods(study)
-    found = jax.device_get(traced.lower().compile()(keys, sets, data))
-    possible = np.broadcast_to(found.pop("is_possible"), _PRIOR_DRAWS)
+    unit, largest = study._units[0], max(map(np.size, [0, *study.values.values()]))
+    count = int(np.clip(_MOST_NUMBERS // largest, 4, _PRIOR_DRAWS))
+    draws, data = study._space.draw(np.random.default_rng(0), count), unit.data.to_numpy()
+    trial = jax.vmap(
+        lambda key, x, *rest: _Trial(unit).run(key, rest[0] | x, rest[1]), (0, 0, None, None)
+    )
+    keys = jax.random.split(jax.random.key(0), count)
+    found = jax.device_get(jax.jit(trial)(keys, draws, unit.fixed, data))
+    _try_marked_methods(unit)
+    possible = found.pop("is_possible")
+    if (possible & found.pop("impact", False)).any():
+        raise InputError(
+            f"{study.model}: the outer products of its impacts do not sum to the covariance of its "
+            "transition. With the impacts as the columns of R, make that covariance R @ R.T."
+        )
     if (never_negative := found.pop("never_negative", None)) is not None and never_negative.all():
         raise InputError(
             f"{study.model}: its observation's log density is never negative, even far from the "
@@ -57,12 +75,12 @@ def inspected(study: Study) -> Study:
         failed = possible & found.get(method, False)
         if failed.any():
             at = failed.argmax()
-            example = ", ".join(f"{name} = {x[at]:.4g}" for name, x in sets.items())
+            values = study.values | {name: x[at] for name, x in draws.items()}
+            example = ", ".join(f"{name} = {shapes.in_words(x, 4)}" for name, x in values.items())
             named = [fault for (x, fault), share in faults.items() if x == method and share[at] > 0]
             _report(study, method, named, example, failed.sum() / possible.sum())
             break
-    # JAX's batched LAPACK calls deadlock when run from as many threads as there are cores.
-    return dataclasses.replace(study, is_thread_safe=not _LAPACK.search(programs))
+    return dataclasses.replace(study, is_thread_safe=lapack.is_looped())
 
 
 def _report(study: Study, method: str, faults: list[str], example: str, share: float) -> None:
@@ -95,12 +113,34 @@ class _Trial:
         with self._inside("is_possible"):
             found = {"is_possible": jnp.asarray(model.is_possible(), bool).reshape(())}
         if isinstance(model, StateSpaceModel):
-            return found | self._general(key, model, row)
-        found |= self._structured(model, row)
+            return found | self._general(key, model, row) | self._impact(key, model)
+        found |= (self._linear if isinstance(model, LinearGaussianModel) else self._regimes)(
+            model, row
+        )
         with self._inside("nonlinear_part" if isinstance(model, NearlyLinearModel) else "initial"):
-            general = in_general_form(model)
+            general = in_general_form(model, is_pinned=True)
             laws.fit(general, general.initial().sample(key), row)
-        return found
+        return found | self._impact(key, model)
+
+    def _impact(self, key: Array, model: Any) -> dict[str, Any]:
+        if not (method := roles.impact_of(model)):
+            return {}
+        with self._inside(method.__name__):
+            return {"impact": ~disturbances.has_right_impact(key, model)}
+
+    def _linear(self, model: Any, row: Array) -> dict[str, Any]:
+        with self._inside("initial"):
+            mean, first, _ = dense_form.start(_of_type(model.initial(), Initial))
+        with self._inside("transition"):
+            move, size = _of_type(model.transition(), Transition), len(mean)
+            dense_form.matrix(move.matrix, size, size), dense_form.vector(move.offset, size)
+            shocks = dense_form.covariance(move.covariance, size)
+        with self._inside("observation"):
+            if _of_type(model.observation(), Observation).regime_matrix is not None:
+                raise InputError("It has no regime. Leave regime_matrix out.")
+            errors = dense_form.system(model, len(row)).errors
+        parts = {"initial": first, "transition": shocks, "observation": errors}
+        return {method: jnp.isnan(checked_root(x)).any() for method, x in parts.items()}
 
     def _general(self, key: Array, model: StateSpaceModel, row: Array) -> dict[str, Any]:
         keys, states = jax.random.split(key, 3), jnp.zeros(_PARTICLES)
@@ -138,25 +178,23 @@ class _Trial:
                 laws.log_density(law, row)
         return found
 
-    def _structured(self, model: Any, row: Array) -> dict[str, Any]:
-        regime: tuple[Array, ...] = ()
+    def _regimes(self, model: Any, row: Array) -> dict[str, Any]:
         found: dict[str, Any] = {"faults": {}}
         if isinstance(model, NearlyLinearModel):
             with self._inside("linear_part"):
                 model = model.linear_part()
-        if not isinstance(model, LinearGaussianModel):
-            with self._inside("initial_regime"):
-                _require_law(model.initial_regime())
-                regime = (structure.any_regime(model),)
-            with self._inside("regime_transition"):
-                _require_law(law := model.regime_transition(*regime))
-                _require_same_shape(regime[0][None], jnp.zeros((1, *law.shape())), "initial_regime")
-            keys = jax.random.split(jax.random.key(0))
-            first = laws.draw_each(lambda _: model.initial_regime(), jnp.zeros(_PARTICLES), keys[0])
-            _note(found, "initial_regime", first)
-            later = laws.draw_each(model.regime_transition, first.states, keys[1])
-            _note(found, "regime_transition", later)
-            regime = (first.states[first.is_sound.argmax()],)
+        with self._inside("initial_regime"):
+            _require_law(model.initial_regime())
+            regime = (structure.any_regime(model),)
+        with self._inside("regime_transition"):
+            _require_law(law := model.regime_transition(*regime))
+            _require_same_shape(regime[0][None], jnp.zeros((1, *law.shape())), "initial_regime")
+        keys = jax.random.split(jax.random.key(0))
+        first = laws.draw_each(lambda _: model.initial_regime(), jnp.zeros(_PARTICLES), keys[0])
+        _note(found, "initial_regime", first)
+        later = laws.draw_each(model.regime_transition, first.states, keys[1])
+        _note(found, "regime_transition", later)
+        regime = (first.states[first.is_sound.argmax()],)
         with self._inside("initial"):
             belief = beliefs.start(initial := _of_type(model.initial(*regime), Initial))
         size = len(belief.mean)
@@ -176,8 +214,8 @@ class _Trial:
         }
 
 
-def _marked_methods(study: Study) -> str:
-    """The program of the model's outputs, guide and factors, which are traced and not run."""
+def _try_marked_methods(study: Study) -> None:
+    """The model's outputs, guide and factors are traced and not run."""
 
     def run(values: dict[str, Array], data: Array) -> list[Any]:
         model, table = study.family.build(values, data)
@@ -193,9 +231,8 @@ def _marked_methods(study: Study) -> str:
                 found.append(guides.log_likelihood(jax.random.key(0), model, table))
         return found
 
-    if not any(roles.methods_of(study.family.model, x) for x in ("output", "factor", "guide")):
-        return ""
-    return str(jax.make_jaxpr(run)(study.values, study.data.to_numpy()))
+    if any(roles.methods_of(study.family.model, x) for x in ("output", "factor", "guide")):
+        jax.eval_shape(run, study.values, study.data.to_numpy())
 
 
 def _note(found: dict[str, Any], method: str, drawn: laws.Drawn) -> None:

@@ -1,5 +1,6 @@
 """A study's likelihood: for the sampler, and measured at one point."""
 
+import functools
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, get_args
@@ -14,24 +15,26 @@ from pmcmc._support.errors import InputError, InputWarning, require_count, requi
 from pmcmc._support.names import Filter, Proposal, Scheme
 from pmcmc._support.precision import in_float64
 from pmcmc.data.calendars import label
+from pmcmc.filters import additive, dense_form, guides, laplace
 from pmcmc.filters import choice as choices
-from pmcmc.filters import guides
 from pmcmc.filters.choice import Choice
-from pmcmc.filters.estimate import Estimate
+from pmcmc.filters.estimate import Estimate, by_period
 from pmcmc.filters.general_form import in_general_form
 from pmcmc.filters.particle import Kind, require_skippable
 from pmcmc.filters.resampling import THRESHOLD, Resampling
-from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.engine import MOST_PARTICLES as MOST_CHOSEN
 from pmcmc.samplers.evidence import log_mean
 from pmcmc.samplers.target import FEWEST_PARTICLES, Inside, Parameters, Target, as_key, key_data
+from pmcmc.state_space.linear import LinearGaussianModel
 from pmcmc.state_space.roles import guide_of, has_smooth_guide
-from pmcmc.studies import faulty_laws
+from pmcmc.studies import faulty_laws, shapes
 from pmcmc.studies.cautions import warn_of_collapse
 from pmcmc.studies.study import Study
 
 MOST_PARTICLES = 1_000_000
 _TRIAL_DRAWS, _ENOUGH_ALIVE = 200, 5
+# Data that narrow the shocks this many times leave few blind particles with any weight.
+_SHARP = 10.0
 # Of (key, parameters, data, particles); the other parameters keep the study's values.
 Estimator = Callable[[Array, Mapping[str, Any], Any, int], Estimate]
 
@@ -42,9 +45,54 @@ class ZeroLikelihood(InputError):
 
 def allowed_filters(study: Study) -> list[Filter]:
     """Best first."""
-    names: list[Filter] = []
-    jax.eval_shape(lambda x: names.extend(choices.allowed(study.build(x)[0])), study.values)
+    names: list[Filter] = about(study, choices.allowed)
+    if names[0] == "bootstrap" and "laplace" in names and _is_sharp(study._units[0]):
+        return sorted(names, key="laplace".__ne__)
     return names
+
+
+def about(study: Study, question: Callable[[Any], Any]) -> Any:
+    """The answer for its model, which is traced and not run."""
+    unit, found = study._units[0], []
+    jax.eval_shape(lambda x: found.append(question(unit.build(x)[0])), unit.values)
+    return found[0]
+
+
+def is_large(study: Study) -> bool:
+    return about(study, dense_form.is_large)
+
+
+def is_gaussian(study: Study) -> bool:
+    """Whether a general model is linear and Gaussian after all, so that linearising is exact."""
+    return about(study, additive.is_linear)
+
+
+def is_diffuse(study: Study) -> bool:
+    def any_element(values: Any, data: Any) -> Any:
+        model = study.family.build(values, data)[0]
+        return dense_form.diffuse_elements(model.in_period(0).initial()).any()
+
+    unit, is_linear = study._units[0], issubclass(study.family.model, LinearGaussianModel)
+    return is_linear and bool(jax.jit(any_element)(unit.values, unit.data.to_numpy()))
+
+
+def _is_sharp(study: Study) -> bool:
+    row = int(study.data.notna().sum(axis=1).argmax())
+    return bool(_sharpness(study.values, study.data.to_numpy(), row, study.family) > np.log(_SHARP))
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _sharpness(values: Any, data: Any, row: Any, family: Any) -> Array:
+    model, table = family.build(values, data)
+    return laplace.sharpness(model.in_period(row), table[row])
+
+
+def require_proper(study: Study, what: str) -> None:
+    if not study._space.is_proper:
+        raise InputError(
+            f"{what} needs a prior that can be drawn from, and this one has an improper law, a "
+            "factor or an observed site. Give proper priors."
+        )
 
 
 def choose(
@@ -61,9 +109,11 @@ def choose(
     require_known([proposal], get_args(Proposal), "proposal")
     if filter == "linearised" and proposal == "blind":
         raise InputError("The linearised filter has no blind proposal. Use --filter bootstrap.")
-    if filter in get_args(Kind):
+    if filter != "kalman" and is_diffuse(study):
+        raise InputError("A diffuse start needs the kalman filter. Use it, or a finite variance.")
+    for unit in study._units if filter in get_args(Kind) else ():
         # Compiled programs take the data as an argument, and so cannot look at their gaps.
-        jax.eval_shape(lambda values: require_skippable(*study.build(values)), study.values)
+        jax.eval_shape(lambda x, unit=unit: require_skippable(*unit.build(x)), unit.values)
     return Choice(filter, Resampling(resampling, ess_threshold), proposal)
 
 
@@ -79,6 +129,8 @@ def target(study: Study, choice: Choice) -> Target:
     if study.family.code and choice.has_particles:
         faulty_laws.warn_of_faults(study, _typical_sets(study), choice.name)
 
+    is_own_guide = not (choice.has_particles or guide_of(study.family.model))
+
     def built(parameters: Parameters, data: Array) -> tuple[Any, Array]:
         return study.family.build(fixed.get() | parameters, data)
 
@@ -86,6 +138,8 @@ def target(study: Study, choice: Choice) -> Target:
         return choice.run(key, *built(parameters, data), count).log_likelihood
 
     def guide(key: Array, parameters: Parameters, data: Array) -> Array:
+        if is_own_guide:
+            return by_period(choice.run(key, *built(parameters, data), 0))
         return guides.log_likelihood(key, *built(parameters, data))
 
     def general(parameters: Parameters, data: Array) -> Any:
@@ -93,23 +147,24 @@ def target(study: Study, choice: Choice) -> Target:
         return in_general_form(model), table
 
     return Target(
-        ParameterSpace(study.priors),
+        study._space,
         estimated,
-        guide if guide_of(study.family.model) else None,
+        guide if is_own_guide or guide_of(study.family.model) else None,
         study.data.to_numpy(),
         fewest,
         Inside(general, choice.name) if choice.name in get_args(Kind) else None,  # type: ignore[arg-type]
         study.is_thread_safe,
-        has_smooth_guide(study.family.model),
+        is_own_guide or has_smooth_guide(study.family.model),
+        is_own_guide,
+        not is_large(study),
         fixed,
     )
 
 
 def _typical_sets(study: Study) -> list[dict[str, float]]:
     """The study's values, and then draws from the prior."""
-    draws = ParameterSpace(study.priors).draw(np.random.default_rng(0), _TRIAL_DRAWS)
-    rows = zip(*(x.tolist() for x in draws.values()), strict=True)
-    return [study.values, *(dict(zip(draws, row, strict=True)) for row in rows)]
+    draws = study._space.draw(np.random.default_rng(0), _TRIAL_DRAWS)
+    return [study.values, *shapes.by_row(draws)]
 
 
 def _fewest_particles(study: Study, choice: Choice) -> int:
@@ -118,7 +173,7 @@ def _fewest_particles(study: Study, choice: Choice) -> int:
     if study.family.fewest_particles or choice.name not in get_args(Kind):
         return particles
     rng, estimate = np.random.default_rng(0), estimator(study, choice)
-    trials = key_data(rng, _TRIAL_DRAWS), ParameterSpace(study.priors).draw(rng, _TRIAL_DRAWS)
+    trials = key_data(rng, _TRIAL_DRAWS), study._space.draw(rng, _TRIAL_DRAWS)
     run = jax.jit(lambda key, *given: estimate(as_key(key), *given), static_argnums=3)
     data = study.data.to_numpy()
     while True:
@@ -151,7 +206,7 @@ def _where_it_died(study: Study, log_predictive: np.ndarray, has_particles: bool
     row = study.data[study.observed].iloc[np.isfinite(log_predictive).argmin(axis=1).max()]
     values = ", ".join(f"{name} is {x:g}" for name, x in row.dropna().items())
     lead = "No particle survives" if has_particles else "The model cannot produce"
-    return f"{lead} {study.data.index.name} {label(row.name)}, where {values}."
+    return f"{lead} {study.data.index.names[0]} {label(row.name)}, where {values}."
 
 
 @in_float64

@@ -2,9 +2,11 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,11 @@ from pmcmc._support.precision import in_float64
 from pmcmc.data import notes
 from pmcmc.data.settings import Data, DataSection, Source, unpacked
 from pmcmc.state_space.model import Model
-from pmcmc.studies import files, own_data, own_model, own_sample, ranges
+from pmcmc.studies import files, own_data, own_model, own_sample, prior_functions, ranges, shapes
 from pmcmc.studies.family import Family, Request
 from pmcmc.studies.files import StudyFile
 from pmcmc.studies.inspection import inspected
-from pmcmc.studies.parameters import Layer
+from pmcmc.studies.parameters import EVERY_SITE, Layer
 from pmcmc.studies.study import Study
 
 Loadable = files.Name | type[Model] | type[Family]
@@ -33,8 +35,8 @@ def load(
     study: Loadable,
     *,
     data: Data | None = None,
-    priors: files.Name | Mapping[str, Any] | None = None,
-    values: Mapping[str, float] | None = None,
+    priors: files.Name | Mapping[str, Any] | Callable[..., Any] | None = None,
+    values: Mapping[str, Any] | None = None,
     start: str | None = None,
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
@@ -48,8 +50,9 @@ def load(
     `data` is a DataFrame, a file, or a list of them to join on date; it is used whole unless
     `start` and `end`, or your own study file, say otherwise. `missing` lists months to
     skip, as "2020-04" or "2020-03:2020-06". `priors` is a prior file, or a dict of its entries or
-    of NumPyro distributions, and replaces the priors that it names. `values` fixes parameters.
-    `reading` takes the other settings of `[data]` in a study file, such as `dates` or `series`.
+    of NumPyro distributions, or a NumPyro model; it replaces the priors that it names. `values`
+    fixes parameters, or elements such as "loadings[2]".
+    `reading` takes the other settings of `[data]` in a study file, such as `panel` or `series`.
     `lower_bound` and `factors` are for the shadow-rate models.
     """
     lineage = []
@@ -65,10 +68,7 @@ def load(
         family = own_model.from_class(study)
         name = place = family.name
     layers = [layer for each in lineage for layer in _layers(*each)]
-    if isinstance(priors, Mapping):
-        layers.append(Layer("priors", priors, has_priors=True))
-    elif priors is not None:
-        layers.append(_prior_layer(files.locate(priors, "priors")))
+    layers += [] if priors is None else [_prior_layer(priors, "priors", Path())]
     layers.append(Layer("", values or {}, fixes=True))
 
     def latest(key: str) -> Any:
@@ -99,15 +99,16 @@ def load(
             own_sample.tell_if_far(shipped[-1], loaded.data.index, chosen)
     loaded = dataclasses.replace(loaded, notes=tuple(said))
     if family.code:
+        shapes.require_distinct(loaded._axes, [*loaded.values, *loaded.data])
         loaded = inspected(ranges.within(loaded, place))
-        ranges.warn_of_unseen_signs(loaded)
+        ranges.warn_of_unseen_signs(loaded._units[0])
     return loaded.family.completed(loaded, chosen)
 
 
-def as_study(study: Study | Loadable, data: Any, priors: Any) -> Study:
+def as_study(study: Study | Loadable, data: Any, priors: Any, panel: str | None = None) -> Study:
     if not isinstance(study, Study):
-        return load(study, data=data, priors=priors)
-    if data is not None or priors is not None:
+        return load(study, data=data, priors=priors, **without_none(panel=panel))
+    if data is not None or priors is not None or panel is not None:
         raise InputError("A study has its data and priors already. Give others to pmcmc.load.")
     return study
 
@@ -149,17 +150,31 @@ def _lineage(path: Path) -> list[tuple[Path, StudyFile]]:
 
 def _layers(path: Path, file: StudyFile) -> list[Layer]:
     layers = [Layer(f"{path}, [values]", file.values)]
-    if isinstance(file.priors, dict):
-        layers.append(Layer(f"{path}, [priors]", file.priors, has_priors=True))
-    elif file.priors is not None:
-        layers.append(_prior_layer(files.locate(file.priors, "priors", path.parent)))
+    if file.priors is not None:
+        layers.append(_prior_layer(file.priors, f"{path}, [priors]", path.parent))
     return layers
 
 
-def _prior_layer(path: Path) -> Layer:
-    if not (entries := files.read_toml(path)):
-        raise InputError(f"{path}: it has no priors. Add a table for a parameter, or leave it out.")
-    return Layer(str(path), entries, has_priors=True)
+def _prior_layer(given: Any, place: str, beside: Path) -> Layer:
+    if callable(given):
+        return Layer(place, {EVERY_SITE: prior_functions.of(given)}, has_priors=True)
+    if isinstance(given, str | os.PathLike) and re.search(r"\.py(:\w+)?$", os.fspath(given)):
+        given = {EVERY_SITE: {"from": os.fspath(given)}}
+    elif isinstance(given, str | os.PathLike):
+        path = files.locate(given, "priors", beside)
+        if not (given := files.read_toml(path)):
+            raise InputError(
+                f"{path}: it has no priors. Add a table for a parameter, or leave it out."
+            )
+        place, beside = str(path), path.parent
+    elif not isinstance(given, Mapping):
+        raise InputError("The priors must be a dict by parameter, a function or a file's name.")
+    function = functools.cache(lambda reference: prior_functions.from_file(reference, beside))
+    entries = {
+        name: function(str(x["from"])) if isinstance(x, Mapping) and "from" in x else x
+        for name, x in given.items()
+    }
+    return Layer(place, entries, has_priors=True)
 
 
 def _reading_of_a_run(path: Path) -> DataSection | None:
@@ -180,10 +195,11 @@ def _data_settings(
         sources = [
             path.parent / Path(name).expanduser() for name in file.data.files or []
         ] or sources
-    chosen = DataSection()
+    chosen, shipped = DataSection(), files.shipped("models").values()
+    is_users = data is not None or any(x.data.files for path, x in lineage if path not in shipped)
     for path, file in lineage:
         # A shipped study's dates and columns describe the shipped sample, not the user's data.
-        if not ((sources or data is not None) and path in files.shipped("models").values()):
+        if not (is_users and path in shipped):
             chosen = chosen.changed(dict(file.data))
     chosen = chosen.changed(changes)
     return (sources, chosen) if data is None else unpacked(data, chosen)

@@ -4,22 +4,20 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from pmcmc._support.errors import InputError
 from pmcmc._support.names import Filter
 from pmcmc.filters.choice import Choice
 from pmcmc.filters.estimate import by_period
-from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers import climbing
-from pmcmc.samplers.climbing import Hill, Summit
+from pmcmc.samplers.climbing import Curvature, Hill, Summit
 from pmcmc.samplers.workers import Workers
-from pmcmc.studies import likelihood
+from pmcmc.studies import likelihood, shapes
 from pmcmc.studies.record import Climbed
 from pmcmc.studies.study import Study
 
-_KALMAN_FILTERS = ("kalman", "iterated", "extended")
+_KALMAN_FILTERS = ("kalman", "forward", "iterated", "extended")
 # Climbs that end within this of the highest have found it.
 _SAME_HEIGHT, _MET, _HOPELESS = 0.05, 1e-3, 30
 # The weight that steers a climb, and whether it may pass beyond stationarity.
@@ -33,23 +31,19 @@ class Fitted(NamedTuple):
     maximum."""
 
     problem: "Problem"
-    estimate: dict[str, float]
+    estimate: dict[str, Any]
     covariance: np.ndarray
     climbed: Climbed
 
 
 def kalman_choice(study: Study, filter: Filter | None) -> Choice:
-    usable = [name for name in _KALMAN_FILTERS if name in likelihood.allowed_filters(study)]
-    if not usable:
-        raise InputError(
-            "Maximum likelihood needs a Kalman filter, and this model allows only particle "
-            "filters. Leave --method out, for its posterior."
-        )
+    allowed = likelihood.allowed_filters(study)
+    usable = [name for name in _KALMAN_FILTERS if name in allowed] or allowed
     if filter and filter not in usable:
         raise InputError(
             f"Maximum likelihood cannot use the {filter} filter. Choose from: {', '.join(usable)}."
         )
-    return Choice(filter or usable[0])
+    return likelihood.choose(study, filter or usable[0])
 
 
 class Problem:
@@ -58,11 +52,12 @@ class Problem:
 
     # Whether the likelihood is given the first period.
     skips_the_first = False
+    particles = 0
 
     def __init__(
         self, study: Study, filter: Filter | None = None, others: Sequence["Problem"] = ()
     ) -> None:
-        self.study, self.space = study, ParameterSpace(study.priors)
+        self.study, self.space = study, study._space
         self.choice = kalman_choice(study, filter)
 
         def terms(parameters: Any, given: tuple[Any, Any, Any]) -> jax.Array:
@@ -83,10 +78,10 @@ class Problem:
         """Without those that an approximate filter has made up."""
         return summits
 
-    def is_barely_stationary(self, estimate: dict[str, float]) -> bool:
+    def is_barely_stationary(self, estimate: dict[str, Any]) -> bool:
         return False
 
-    def of_covariates(self, estimate: dict[str, float]) -> float:
+    def of_covariates(self, estimate: dict[str, Any]) -> float:
         """The part of what is maximised that is reported apart."""
         return 0.0
 
@@ -114,9 +109,7 @@ class Problem:
         given = self.study.fixed, data.to_numpy(), np.bool_(is_rough)
         return Hill(self.space, self._program, given, weights)
 
-    def starts(
-        self, count: int, seed: int, near: dict[str, float] | None = None
-    ) -> list[np.ndarray]:
+    def starts(self, count: int, seed: int, near: dict[str, Any] | None = None) -> list[np.ndarray]:
         """And one more at `near`, which may leave some parameters to the best of the others."""
         hill = self.hill(1)
         try:
@@ -158,36 +151,53 @@ class Problem:
         finished = dict(zip(distinct, workers.map(finish, distinct.values()), strict=True))
         return sorted(self.genuine([finished[x.height] for x in leaders]), key=lambda x: -x.height)
 
-    def parameters(self, point: np.ndarray) -> dict[str, float]:
-        return {name: float(x) for name, x in self.space.constrain(jnp.asarray(point)).items()}
+    def parameters(self, point: np.ndarray) -> dict[str, Any]:
+        return {name: shapes.plain(x) for name, x in self.space.values_of(point).items()}
 
     def described(self, summits: list[Summit]) -> Fitted:
-        hill, names = self.hill(), list(self.study.priors)
-        summit, found = hill.curvature(summits[0])
-        estimate = self.parameters(summit.point)
-        moved = self.parameters(summit.point + 1e-6)
-        slopes = np.array([(moved[name] - estimate[name]) / 1e-6 for name in names])
+        summit, found = (hill := self.hill()).curvature(summits[0])
         back = np.linalg.inv(summit.root)
         hessian, scores = (back.T @ each @ back for each in found)
+        repeats = sum(each.height > summit.height - _SAME_HEIGHT for each in summits)
+        ends = hill.middle, hill.prior_spread
+        return self._fitted(summit, Curvature(hessian, scores), ends, repeats=repeats)
+
+    def _fitted(self, summit: Summit, found: Curvature, prior: Any, **more: Any) -> Fitted:
+        """The curvature is in unconstrained space, and `prior` has the middle and spread there."""
+        (hessian, scores), (middle, spread) = found, prior
+        estimate, slopes = self.parameters(summit.point), self._slopes(summit.point)
         # At an end of its range, a parameter has run so far on the unconstrained scale that even a
         # large step there changes nothing.
-        is_bounded = np.array([np.isfinite(x.support).any() for x in self.study.priors.values()])
-        is_far = np.abs(summit.point - hill.middle) > _FAR * hill.prior_spread
+        is_bounded = ~np.isclose(slopes, self._slopes(middle), rtol=1e-3, atol=0).all(axis=0)
+        is_far = np.abs(summit.point - middle) > _FAR * spread
         at_edge = is_bounded & is_far & (np.abs(np.diag(hessian)) < _FLAT)
-        free, covariance = np.ix_(~at_edge, ~at_edge), np.full_like(hessian, np.nan)
+        is_stuck = ~slopes[:, ~at_edge].any(axis=1)
+        free, covariance = np.ix_(~at_edge, ~at_edge), np.full((len(slopes),) * 2, np.nan)
         is_barely = self.is_barely_stationary(estimate)
         if not is_barely and np.isfinite(hessian).all() and _is_positive_definite(hessian[free]):
-            inverse = np.linalg.inv(hessian[free])
-            covariance[free] = inverse @ scores[free] @ inverse
-        best, apart = summits[0].height, self.of_covariates(estimate)
+            moved = slopes[:, ~at_edge] @ np.linalg.inv(hessian[free])
+            covariance = np.where(
+                is_stuck[:, None] | is_stuck, np.nan, moved @ scores[free] @ moved.T
+            )
         climbed = Climbed(
-            log_likelihood=best - apart,
+            log_likelihood=summit.height - (apart := self.of_covariates(estimate)),
             of_covariates=apart,
-            repeats=sum(each.height > best - _SAME_HEIGHT for each in summits),
-            at_edge=[name for name, is_at in zip(names, at_edge, strict=True) if is_at],
+            at_edge=[x for x, is_at in zip(self.study._labels, is_stuck, strict=True) if is_at],
             is_barely_stationary=is_barely,
+            arrays={name: x.tolist() for name, x in estimate.items() if np.ndim(x)},
+            **more,
         )
-        return Fitted(self, estimate, covariance * np.outer(slopes, slopes), climbed)
+        return Fitted(self, estimate, covariance, climbed)
+
+    def _slopes(self, point: np.ndarray) -> np.ndarray:
+        """By (estimated number, coordinate)."""
+        points = point + 1e-6 * np.eye(len(point) + 1, len(point))
+        values = self.space.elements(self.space.values_of(points))
+        return (values[:-1] - values[-1]).T / 1e-6
+
+    def fit(self, starts: int, seed: int, workers: Workers, like: Fitted | None = None) -> Fitted:
+        points = self.starts(starts, seed, like.estimate if like else None)
+        return self.described(self.summits(points, workers))
 
 
 def _first_sound(hill: Hill, point: np.ndarray, sound: np.ndarray) -> np.ndarray:

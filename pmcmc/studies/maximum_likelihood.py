@@ -13,15 +13,17 @@ from threadpoolctl import threadpool_limits
 
 from pmcmc._support.arviz_bridge import Trace, from_groups
 from pmcmc._support.disk_cache import cached_on_disk
-from pmcmc._support.errors import ConvergenceWarning, require_count, warn
+from pmcmc._support.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc._support.names import Filter
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
 from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.workers import Workers
-from pmcmc.studies import planning, run_folder
+from pmcmc.state_space.roles import first_point_of
+from pmcmc.studies import likelihood, planning, run_folder, shapes
 from pmcmc.studies.loading import Loadable, as_study
 from pmcmc.studies.maximising import Fitted, Problem
+from pmcmc.studies.noisy_maximum import NoisyProblem
 from pmcmc.studies.record import ATTRIBUTE, ESTIMATE
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_groups, record_for
@@ -42,20 +44,21 @@ def mle(
     compare: Sequence[str | float] | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    panel: str | None = None,
     progress: bool = True,
 ) -> Trace:
     """A run that holds the estimate and its robust standard errors, in place of a posterior.
 
-    The likelihood is a Kalman filter's: exact for a linear model, and otherwise extended or
-    iterated. Priors say which parameters are free, give their ranges and scatter the `starts`; the
-    estimate does not depend on their shape. `compare` lists other lower bounds of a shadow-rate
-    model to fit beside it, in place of those that the study lists.
+    The likelihood is exact where the model allows, and otherwise a particle filter's; a model with
+    a first point takes the iterated Kalman filter's. Priors say which parameters are free, give
+    their ranges and scatter the `starts`; the estimate does not depend on their shape. `compare`
+    lists other lower bounds of a shadow-rate model to fit beside it, in place of the study's.
     """
-    study = as_study(study, data, priors)
+    study = as_study(study, data, priors, panel)
     planning.require_something_to_estimate(study)
     require_count("starts", starts, 1, 10_000)
     require_count("seed", seed, 0)
-    began, each = time.perf_counter(), [study.family.maximiser(study, filter)]
+    began, each = time.perf_counter(), [_problem(study, filter)]
     study.family.warn_of_data(study)
     with contextlib.ExitStack() as stack:
         if out is not None:
@@ -67,12 +70,12 @@ def mle(
         for rival in rivals.values():
             each.append(study.family.maximiser(rival, filter, each))
         display.begin("Maximising the likelihood", starts)
-        fitted = [own := _fitted(each[0], starts, seed, workers)]
+        fitted = [own := each[0].fit(starts, seed, workers)]
         if rivals:
             # The study's own estimate is a good start, so fewer are drawn.
             fewer, alone = -(-starts // 4), Workers(display, 1)
             display.begin("Fitting the alternatives", (fewer + 1) * len(rivals))
-            fitted += workers.map(lambda x: _fitted(x, fewer, seed, alone, own), each[1:])
+            fitted += workers.map(lambda x: x.fit(fewer, seed, alone, own), each[1:])
         settings = {"method": "mle", "starts": starts, "seed": seed, "filter": each[0].choice.name}
         settings["compare"] = list(rivals)
         trace = _trace(fitted, settings, time.perf_counter() - began)
@@ -83,20 +86,30 @@ def mle(
     return trace
 
 
-def _fitted(
-    problem: Problem, starts: int, seed: int, workers: Workers, like: Fitted | None = None
-) -> Fitted:
-    points = problem.starts(starts, seed, like.estimate if like else None)
-    return problem.described(problem.summits(points, workers))
+def _problem(study: Study, filter: Filter | None) -> Problem:
+    own = [x for x in study._labels if study.family._takes(shapes.parent(x))]
+    if len(study._space) > len(own):
+        beyond = ", ".join(x for x in study.priors if not study.family._takes(x))
+        raise InputError(
+            f"Maximum likelihood ignores the priors, so the data cannot tell {beyond}. Fix those "
+            "with --set, or leave --method out, for the posterior."
+        )
+    if study.family.maximiser is Problem and (filter or not first_point_of(study.family.model)):
+        choice = likelihood.choose(study, filter)
+        if choice.has_particles and (filter or not likelihood.is_gaussian(study)):
+            return NoisyProblem(study, choice)
+    return study.family.maximiser(study, filter)
 
 
 def _trace(fitted: list[Fitted], settings: dict[str, Any], seconds: float) -> Trace:
     """The first is the study's own; any others are its alternatives."""
     problem, estimate, covariance, climbed = fitted[0]
-    names = list(problem.study.priors)
-    record = record_for(problem.study, settings, seconds, climbed=climbed)
+    names = problem.study._labels
+    record = record_for(
+        problem.study, settings, seconds, climbed=climbed, particles=problem.particles
+    )
     variables = {
-        "estimate": ("parameter", [estimate[name] for name in names]),
+        "estimate": ("parameter", problem.space.elements(estimate)),
         "standard_error": ("parameter", np.sqrt(np.diag(covariance))),
         "covariance": (("parameter", "other"), covariance),
     }

@@ -28,7 +28,7 @@ def require_room(study: Study, plan: Plan, devices: list[Any]) -> None:
     """An accelerator's own memory is not checked."""
     settings, free = plan.settings, machine.free_memory()
     draws = settings.draws or 0
-    numbers = settings.chains * draws * (len(study.priors) + _STATISTICS_A_DRAW)
+    numbers = settings.chains * draws * (len(study._labels) + _STATISTICS_A_DRAW)
     for_draws = 8 * _COPIES_OF_A_DRAW * numbers
     _require("draws", draws, for_draws, free, settings.chains)
     if settings.particles and devices[0].platform == "cpu":
@@ -68,6 +68,7 @@ def _bytes_a_particle(study: Study, plan: Plan, available: float) -> float:
 
 
 def _bytes_a_state(study: Study) -> int:
+    study = study._units[0]
     state = jax.eval_shape(
         lambda x: (
             in_general_form(study.build(x)[0]).in_period(0).initial().sample(jax.random.key(0))

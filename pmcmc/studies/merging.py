@@ -10,7 +10,7 @@ from pmcmc._support import arviz_bridge
 from pmcmc._support.arviz_bridge import Trace, group
 from pmcmc._support.errors import InputError
 from pmcmc.studies.identity import difference
-from pmcmc.studies.record import ATTRIBUTE, Record, record_of
+from pmcmc.studies.record import ATTRIBUTE, Record, elements_of, record_of
 from pmcmc.studies.run_folder import open_run
 
 
@@ -44,7 +44,8 @@ def merge(runs: Sequence[Trace | str | os.PathLike[str]]) -> Trace:
         "posterior": posterior.assign_attrs({ATTRIBUTE: record.model_dump_json()}),
         "sample_stats": joined(relabelled),
     }
-    groups.pop("posterior_predictive", None)
+    for of_the_first_alone in ("posterior_predictive", "log_likelihood"):
+        groups.pop(of_the_first_alone, None)
     return arviz_bridge.from_groups(groups)
 
 
@@ -82,8 +83,7 @@ def _common_modes(traces: list[Trace], records: list[Record]) -> list[np.ndarray
     counts: list[int] = []
     labels = []
     for trace, record in zip(traces, records, strict=True):
-        posterior = group(trace, "posterior")
-        points = np.stack([posterior[name].to_numpy().ravel() for name in record.priors], axis=1)
+        points = np.stack([x.ravel() for x in elements_of(trace).values()], axis=1)
         modes, own = group(trace, "sample_stats")["mode"].to_numpy().ravel() - 1, []
         for mode in range(len(record.mode_mass)):
             draws = points[modes == mode]

@@ -1,15 +1,7 @@
 """A user's model or family: finding it in a file, and knowing it again later."""
 
-import ast
-import contextlib
-import hashlib
 import inspect
-import re
-import sys
-import textwrap
-import traceback
 import types
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,15 +11,13 @@ from pmcmc.state_space.linear import ConditionallyLinearModel, LinearGaussianMod
 from pmcmc.state_space.model import Model, covariate_names
 from pmcmc.state_space.nonlinear import NearlyLinearModel, StateSpaceModel
 from pmcmc.state_space.roles import role_of
+from pmcmc.studies import sources
 from pmcmc.studies.family import Family
 from pmcmc.studies.misspellings import warn_of_unread_names
 
 _BASES = (StateSpaceModel, LinearGaussianModel, ConditionallyLinearModel, NearlyLinearModel)
 _RESERVED = ("chain", "draw", "date", "period")
-_OF_A_RUN = ("trace.nc", "run.json")
 _LOADED: dict[tuple[str, str], Family] = {}
-# A stored file names each class by the module that held it then.
-_OUR_IMPORT = re.compile(r"^from pmcmc\.[\w.]+ (import (\w+) as \w+)$", re.MULTILINE)
 
 
 class Code(NamedTuple):
@@ -59,12 +49,14 @@ def from_class(given: Any, source: str | None = None) -> Family:
             f'{cls.__name__}: ArviZ reserves the name "{name}". Rename that parameter.'
         )
     if source is None:
-        source = "\n".join(map(_source_of, dict.fromkeys([cls, given])))
+        source = "\n".join(map(sources.source_of, dict.fromkeys([cls, given])))
     written = _methods(cls) + _methods(kind)
     # How a run is shown may change after it.
     shown = [x for name, x in _methods(kind) if name == "exhibits"]
     estimating = [x for _, x in written if x not in shown and role_of(x) != "output"]
-    code = Code(cls, source, _digest(estimating), {x.__code__.co_filename for _, x in written})
+    code = Code(
+        cls, source, sources.digest(estimating), {x.__code__.co_filename for _, x in written}
+    )
     family = _LOADED[given.__name__, code.digest] = kind(given.__name__, code)
     return family
 
@@ -72,14 +64,7 @@ def from_class(given: Any, source: str | None = None) -> Family:
 @in_float64
 def from_file(reference: str, beside: Path) -> Family:
     """From "model.py:Name", or from "model.py" with one family or one model. The file is run."""
-    file, _, name = reference.partition(".py")
-    path, name = beside / Path(file + ".py").expanduser(), name.removeprefix(":")
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Put the model's class in it.")
-    if any((folder / name).exists() for folder in (beside, path.parent) for name in _OF_A_RUN):
-        notice = f"Running {path}, which is Python code that came with the run."
-        print(notice, file=sys.stderr, flush=True)
-    module, source = _run(path)
+    module, source, path, name = sources.run(reference, beside, "the model's class")
     found = {
         key: value
         for key, value in vars(module).items()
@@ -104,39 +89,6 @@ def already_loaded(name: str, digest: str) -> Family | None:
     return _LOADED.get((name, digest))
 
 
-def _run(path: Path) -> tuple[types.ModuleType, str]:
-    module = types.ModuleType(
-        f"pmcmc_model_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    )
-    module.__file__ = str(path.resolve())
-    sys.modules[module.__name__] = module
-    try:
-        source = path.read_text("utf-8-sig")
-        text = _OUR_IMPORT.sub(_from_the_top, source)
-        with _importing_from(path.parent):
-            exec(compile(text, module.__file__, "exec", dont_inherit=True), vars(module))
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {each.lineno}" for each in frames if each.filename == module.__file__]
-        raise InputError(
-            f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}. Correct the file."
-        ) from error
-    return module, source
-
-
-def _from_the_top(line: re.Match[str]) -> str:
-    return f"from pmcmc {line[1]}" if line[2] in sys.modules["pmcmc"].__all__ else line[0]
-
-
-@contextlib.contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    sys.path.append(str(folder.resolve()))
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder.resolve()))
-
-
 def _methods(cls: type) -> list[tuple[str, Any]]:
     """The functions that the user wrote in the class and its parents, with their names."""
     ours = (*_BASES, Family)
@@ -144,43 +96,3 @@ def _methods(cls: type) -> list[tuple[str, Any]]:
     named = [item for each in own for item in sorted(vars(each).items())]
     found = [(name, inspect.unwrap(value)) for name, value in named if not name.startswith("__")]
     return [(name, value) for name, value in found if isinstance(value, types.FunctionType)]
-
-
-def _digest(methods: list[Any]) -> str:
-    texts = []
-    for method in methods:
-        with contextlib.suppress(OSError, SyntaxError):  # A bare interpreter keeps no source.
-            tree = ast.parse(textwrap.dedent(inspect.getsource(method))).body[0]
-            if isinstance(tree, ast.FunctionDef) and ast.get_docstring(tree):
-                tree.body = tree.body[1:]
-            texts.append(repr(_outline(tree)))
-    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
-
-
-def _outline(node: Any) -> Any:
-    """The same in every version of Python, which `ast.dump` and `ast.unparse` are not."""
-    if isinstance(node, ast.AST):
-        fields = {name: _outline(x) for name, x in ast.iter_fields(node) if x not in (None, [])}
-        return type(node).__name__, sorted(fields.items())
-    return list(map(_outline, node)) if isinstance(node, list) else node
-
-
-def _source_of(cls: type) -> str:
-    """The class with the imports and constants that it names. Its whole script would not do,
-    since loading that would sample again."""
-    try:
-        text = textwrap.dedent(inspect.getsource(cls))
-    except (OSError, TypeError):
-        return ""
-    scope = vars(sys.modules[cls.__module__])
-    lines: list[str] = []
-    for name in sorted({n.id for n in ast.walk(ast.parse(text)) if isinstance(n, ast.Name)}):
-        value = scope.get(name)
-        home = getattr(value, "__module__", cls.__module__)
-        if isinstance(value, types.ModuleType):
-            lines.insert(0, f"import {value.__name__} as {name}")
-        elif type(value) in (int, float, str):
-            lines.append(f"{name} = {value!r}")
-        elif home != cls.__module__ and hasattr(value, "__name__"):
-            lines.insert(0, f"from {home} import {value.__name__} as {name}")  # type: ignore[union-attr]
-    return _OUR_IMPORT.sub(_from_the_top, "\n".join([*lines, "", "", text]))

@@ -24,6 +24,8 @@ _PREVIEW = Settings(draws=200, tune=800, starts=64, peaks=3)
 _HAMILTONIAN = Settings(tune=1000, starts=16)
 _HAMILTONIAN_PREVIEW = Settings(draws=50, tune=40, starts=4, peaks=2, particles=64)
 _USUAL_PARAMETERS = 12
+# With so few parameters, jumps are done before a gradient would have compiled.
+_MOST_BY_JUMPS = 6
 # Filters side by side on an accelerator.
 BATCH, _LARGEST_BATCH = 256, 65_536
 _POPULATION, _LEAST_POPULATION = 1000, 50
@@ -58,26 +60,30 @@ def plan(study: Study, options: dict[str, Any]) -> Plan:
     require_something_to_estimate(study)
     given = dict(options)
     is_preview = given.pop("quick", False)
-    is_smooth = roles.has_smooth_guide(study.family.model)
-    sampler = given.setdefault(
-        "sampler", study.family.sampler or ("hamiltonian" if is_smooth else "pmmh")
-    )
+    name = given.pop("filter", None)
+    rule = given.pop("resampling", "systematic"), given.pop("ess_threshold", THRESHOLD)
+    choice = likelihood.choose(study, None if given.get("sampler") in FRUGAL else name, *rule)
+    glides = is_smooth = roles.has_smooth_guide(study.family.model)
+    if not (choice.has_particles or roles.guide_of(study.family.model)):
+        is_smooth, glides = True, len(study._space) > _MOST_BY_JUMPS or likelihood.is_large(study)
+    sampler = given.setdefault("sampler", study.family.sampler or ("pmmh", "hamiltonian")[glides])
     require_known([sampler], get_args(Sampler), "sampler")
     if sampler == "hamiltonian" and not is_smooth:
         raise InputError(
-            "The hamiltonian sampler is only for a model with a guide that has a gradient. "
-            "Leave it out."
+            "The hamiltonian sampler is only for an exact filter, or a model with a guide that has "
+            "a gradient. Leave it out."
         )
     if sampler in FRUGAL and roles.methods_of(study.family.model, "factor"):
         raise InputError(
             f"The {sampler} sampler is not for {study.model}, whose likelihood has a factor "
             "outside the filter. Leave it out."
         )
-    name = given.pop("filter", None)
+    if sampler in FRUGAL and study.family.panel:
+        raise InputError(f"The {sampler} sampler is not for a panel. Leave it out.")
     if sampler in FRUGAL:
-        name = _filter_with_plain_particles(study, sampler, name)
-    rule = given.pop("resampling", "systematic"), given.pop("ess_threshold", THRESHOLD)
-    choice = likelihood.choose(study, name, *rule)
+        choice = likelihood.choose(study, _filter_with_plain_particles(study, sampler, name), *rule)
+    if sampler == "smc":
+        likelihood.require_proper(study, "The smc sampler")
     if sampler == "nuts" and choice.has_particles:
         raise InputError(
             f"NUTS needs a likelihood with no noise, and the {choice.name} filter's is noisy. "
@@ -102,7 +108,7 @@ def _defaults(study: Study, sampler: Sampler, is_preview: bool) -> Settings:
         return _HAMILTONIAN_PREVIEW if is_preview else _HAMILTONIAN
     settings = _PREVIEW if is_preview else Settings(draws=_POPULATION if sampler == "smc" else None)
     # Fewer parameters need less.
-    share = min(max(len(study.priors), 2) / _USUAL_PARAMETERS, 1)
+    share = min(max(len(study._space), 2) / _USUAL_PARAMETERS, 1)
     return dataclasses.replace(settings, starts=round(share**1.6 * settings.starts))
 
 
@@ -147,7 +153,7 @@ def _filter_with_plain_particles(study: Study, sampler: Sampler, name: Any) -> A
 
     def look() -> None:
         model, table = study.build()
-        general = in_general_form(model).in_period(0)
+        general = in_general_form(model, is_pinned=True).in_period(0)
         state = laws.first_of(particle.begin(general, jax.random.key(0), 1).states)
         moves = [general.initial(), general.transition(state)]
         found["densities"] = not any(isinstance(law, Simulated) for law in moves)

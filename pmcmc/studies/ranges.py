@@ -6,13 +6,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Var
 from numpyro.distributions.constraints import Constraint
 
 from pmcmc._support.errors import InputError, InputWarning, warn
 from pmcmc.filters import laws
 from pmcmc.filters.general_form import in_general_form
-from pmcmc.priors.families import from_parameters
+from pmcmc.priors.elements import Elements
+from pmcmc.priors.families import Prior, from_parameters
+from pmcmc.studies import shapes
 from pmcmc.studies.annotations import annotated
 from pmcmc.studies.study import Study
 
@@ -45,22 +48,34 @@ def within(loaded: Study, study: str) -> Study:
             [f"at least {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (high < math.inf)
         )
         if prior and (prior.support[0] < low or prior.support[1] > high):
-            ends = max(low, prior.support[0]), min(high, prior.support[1])
-            if ends[0] >= ends[1]:
-                raise InputError(
-                    f"{study}: {name} must be {words}, but its prior never is. Move it."
-                )
-            priors[name] = from_parameters(prior.family, prior.parameters, *ends)
+            priors[name] = _cut(prior, low, high, f"{study}: {name} must be {words}")
             warn(
                 f"{study}: {name} must be {words}, so its prior is now {priors[name]}. To confirm "
                 "that, cut it with lower or upper; or choose another family.",
                 InputWarning,
             )
-            if values[name] == prior.quantile(0.5):
-                values[name] = float(priors[name].quantile(0.5))
-        if not low <= values[name] <= high:
-            raise InputError(f"{study}: {name} is {values[name]:g}, but must be {words}.")
+            was, now = (
+                dataclasses.replace(loaded, priors={name: x})._space.at_levels([0.5])[name][0]
+                for x in (prior, priors[name])
+            )
+            values[name] = shapes.plain(np.where(values[name] == was, now, values[name]))
+        if not np.all((low <= values[name]) & (values[name] <= high)):
+            shown = shapes.in_words(values[name])
+            raise InputError(f"{study}: {name} is {shown}, but must be {words}.")
     return dataclasses.replace(loaded, values=values, priors=priors)
+
+
+def _cut(prior: Any, low: float, high: float, rule: str) -> Any:
+    if isinstance(prior, Elements):
+        return Elements(prior.shape, tuple(_cut(x, low, high, rule) for x in prior.each))
+    if isinstance(prior, float) or low <= prior.support[0] <= prior.support[1] <= high:
+        return prior
+    if not isinstance(prior, Prior):
+        raise InputError(f"{rule}, but its prior need not be. Choose one that is.")
+    ends = max(low, prior.support[0]), min(high, prior.support[1])
+    if ends[0] >= ends[1]:
+        raise InputError(f"{rule}, but its prior never is. Move it.")
+    return from_parameters(prior.family, prior.parameters, *ends)
 
 
 def warn_of_unseen_signs(study: Study) -> None:
@@ -71,11 +86,13 @@ def warn_of_unseen_signs(study: Study) -> None:
 
     def one_period(free: list[Any], data: Any) -> Any:
         model, table = study.family.build(study.values | dict(zip(names, free, strict=True)), data)
-        now, key = in_general_form(model).in_period(0), jax.random.key(0)
+        now, key = in_general_form(model, is_pinned=True).in_period(0), jax.random.key(0)
         state = now.transition(now.initial().sample(key)).sample(key)
         return state, laws.fit(now, state, jnp.asarray(table[0])), model.is_possible()
 
-    program = jax.make_jaxpr(one_period)([0.0] * len(names), study.data.to_numpy()).jaxpr
+    program = jax.make_jaxpr(one_period)(
+        [study.values[x] for x in names], study.data.to_numpy()
+    ).jaxpr
     for name, variable in zip(names, program.invars, strict=False):
         uses: set[str] = set()
         if not any(_signed_results(program, {variable}, uses)) and uses == {"size"}:

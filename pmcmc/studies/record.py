@@ -2,15 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 import pydantic
 
 from pmcmc._support.arviz_bridge import Trace, group, groups
 from pmcmc._support.errors import InputError
+from pmcmc.studies import shapes
 from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.files import Published
 from pmcmc.studies.identity import Identity
 
-FORMAT_VERSION = 1
+# Format 2 adds arrays, panels and NumPyro's priors. A run with none of them is still in format 1.
+FORMAT_VERSION = 2
 ATTRIBUTE = "pmcmc_run"
 # The group that a maximum-likelihood run has in place of a posterior.
 ESTIMATE = "maximum_likelihood"
@@ -25,6 +28,12 @@ class Climbed(pydantic.BaseModel):
     repeats: int
     at_edge: list[str]
     is_barely_stationary: bool
+    # The estimates that are arrays, whole.
+    arrays: dict[str, list[Any]] = {}
+    # From a particle filter: the log-likelihood's standard error, and the largest of the
+    # estimates' Monte Carlo errors as a share of their standard errors.
+    noise: float = 0.0
+    imprecision: float = 0.0
 
 
 class Record(pydantic.BaseModel):
@@ -35,7 +44,7 @@ class Record(pydantic.BaseModel):
     estimate. `source` is the text of the user's own code, if there is any. `climbed` marks a
     maximum-likelihood run."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     name: str
     title: str
     identity: Identity
@@ -45,7 +54,7 @@ class Record(pydantic.BaseModel):
     settings: dict[str, Any]
     is_preview: bool
     seeds: list[int]
-    prior_percentiles: dict[str, tuple[float, float]]
+    prior_percentiles: dict[str, tuple[float | None, float | None]]
     published: Published | None
     particles: int = 0
     noise: float = 0.0
@@ -63,6 +72,11 @@ class Record(pydantic.BaseModel):
     # The settings of `[data]` that made its table, for other data to be read alike.
     reading: dict[str, Any] | None = None
     meanings: dict[str, Meaning] = {}
+    # Of each parameter that is an array, the labels along each axis.
+    axes: dict[str, dict[str, list[int | str]]] = {}
+    # The column that names a panel's units, and the text of a function of priors.
+    panel: str | None = None
+    priors_source: str = ""
     seconds: float
     versions: dict[str, str]
 
@@ -71,8 +85,8 @@ class Record(pydantic.BaseModel):
         return self.identity.priors
 
     @property
-    def fixed(self) -> dict[str, float]:
-        return self.identity.fixed
+    def fixed(self) -> dict[str, Any]:
+        return {name: shapes.plain(x) for name, x in self.identity.fixed.items()}
 
 
 class _Versioned(pydantic.BaseModel):
@@ -88,6 +102,13 @@ def record_of(trace: Trace) -> Record:
         ) from error
     require_readable(text, FORMAT_VERSION)
     return Record.model_validate_json(text)
+
+
+def elements_of(trace: Trace, name: str = "posterior") -> dict[str, np.ndarray]:
+    """Each number that is estimated, under its label, by (chain, draw)."""
+    record, dataset = record_of(trace), group(trace, name)
+    arrays = {x: dataset[x].transpose("chain", "draw", ...).to_numpy() for x in record.priors}
+    return {x: y for x, y in shapes.flat(arrays, record.axes) if x in record.prior_percentiles}
 
 
 def require_readable(text: str, newest: int) -> None:

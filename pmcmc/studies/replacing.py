@@ -56,7 +56,7 @@ def _make_way(folder: Path, new: Path) -> None:
     old, coming = _stored_record(folder), _stored_record(new)
     is_another = (new / CHECKPOINT).exists()
     is_changed = is_another or any(old.get(key) != coming.get(key) for key in ("settings", "seeds"))
-    sources = old.get("source"), coming.get("source")
+    sources = tuple(x.get(key) for x in (old, coming) for key in ("source", "priors_source"))
     own = [name for name in OF_A_RUN if _is_own(folder / name, sources)]
     in_the_way = [folder / name for name in OF_A_RUN if name not in own and (new / name).exists()]
     _set_aside([*filter(Path.exists, in_the_way), *_results(folder) * is_changed], folder)
@@ -70,7 +70,7 @@ def _make_way(folder: Path, new: Path) -> None:
 
 def _is_own(path: Path, sources: tuple[Any, ...]) -> bool:
     """A user may have given a file of their own the same name, or worked on the model."""
-    if path.name == "model.py":
+    if path.suffix == ".py":
         return path.is_file() and path.read_text("utf-8", "replace") in sources
     return path.name == "trace.nc" or path.with_name("run.json").exists()
 

@@ -10,16 +10,19 @@ import pandas as pd
 from pmcmc._support import registry
 from pmcmc._support.arviz_bridge import Trace, group
 from pmcmc._support.errors import InputError, require_count
+from pmcmc.data import panels
 from pmcmc.data.calendars import label
 from pmcmc.data.settings import Data, DataSection, unpacked
-from pmcmc.studies import other_data, own_model
+from pmcmc.priors.space import ParameterSpace
+from pmcmc.studies import other_data, own_model, shapes
 from pmcmc.studies.family import Family
 from pmcmc.studies.identity import difference, identity_of
 from pmcmc.studies.inspection import inspected
 from pmcmc.studies.loading import load_shipped_models
 from pmcmc.studies.parameters import Layer
 from pmcmc.studies.prior_files import parse_entry
-from pmcmc.studies.record import ESTIMATE, record_of
+from pmcmc.studies.prior_functions import Site, already_loaded
+from pmcmc.studies.record import ESTIMATE, Record, record_of
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_of
 
@@ -48,9 +51,9 @@ def study_of(source: Study | Trace) -> Study:
             f"This needs the code of {family.name} as it was when the run was made. First call "
             'pmcmc.load on the class, or on the run\'s "study.toml", which runs its model.py.'
         )
-    priors: dict[str, Any] = {name: parse_entry(x, name) for name, x in record.priors.items()}
     reading = {"start": label(data.index[0])} if record.reading is None else record.reading
-    about = record.name, record.title, family, data, _draws(source, 0)[0], priors, record.published
+    priors, values = _priors(record, data), _middle(source, data)
+    about = record.name, record.title, family, data, values, priors, record.published
     study = Study(*about, reading=DataSection(**reading))
     if not family.code:
         return study
@@ -81,29 +84,47 @@ def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
 
 def parameter_sets(
     source: Study | Trace, study: Study, changes: Mapping[str, float], count: int
-) -> list[dict[str, float]]:
+) -> list[dict[str, Any]]:
     """`count` draws spread evenly over a run, or with none, its study's values."""
-    return [
-        study.family.resolve([Layer("", each), Layer("", changes)], study.data, "").values
-        for each in (_draws(source, count) if count else [study.values])
-    ]
+    sets = [study.values]
+    if count:
+        draws, modes = _draws(source)
+        # In order of mode, so that each mode gets its share of the picks.
+        spread = ((np.arange(count) + 0.5) * len(modes) / count).astype(int)
+        picked = np.argsort(modes, kind="stable")[spread]
+        sets = [study.fixed | x for x in shapes.by_row({n: x[picked] for n, x in draws.items()})]
+    own = [name for name in study.values if study.family._takes(name) or name in changes]
+    layers = ([Layer("", {x: each[x] for x in own}), Layer("", changes)] for each in sets)
+    found = (study.family.resolve(x, study.data, "").values for x in layers)
+    others = ({x: y for x, y in each.items() if x not in own} for each in sets)
+    return [first | second for first, second in zip(others, found, strict=True)]
 
 
-def _draws(trace: Trace, count: int) -> list[dict[str, float]]:
+def _priors(record: Record, data: pd.DataFrame) -> dict[str, Any]:
+    units = len(data.index.unique(0)) if record.panel else 1
+    return {
+        name: Site(already_loaded(x), name, units) if "from" in x else parse_entry(x, name)
+        for name, x in record.priors.items()
+    }
+
+
+def _draws(trace: Trace) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """And their modes."""
+    posterior = group(trace, "posterior")
+    draws = {name: np.concatenate(posterior[name].to_numpy()) for name in record_of(trace).priors}
+    return draws, group(trace, "sample_stats")["mode"].to_numpy().ravel()
+
+
+def _middle(trace: Trace, data: pd.DataFrame) -> dict[str, Any]:
     record = record_of(trace)
     if record.climbed:
-        return [record.fixed | group(trace, ESTIMATE)["estimate"].to_series().to_dict()]
-    posterior = group(trace, "posterior")
-    draws = pd.DataFrame({name: posterior[name].to_numpy().ravel() for name in record.priors})
-    modes = group(trace, "sample_stats")["mode"].to_numpy().ravel()
-    if count:
-        # In order of mode, so that each mode gets its share of the picks.
-        spread = ((np.arange(count) + 0.5) * len(draws) / count).astype(int)
-        picked = [row for _, row in draws.iloc[np.argsort(modes, kind="stable")[spread]].iterrows()]
+        found = group(trace, ESTIMATE)["estimate"].to_series().to_dict() | record.climbed.arrays
     else:
+        draws, modes = _draws(trace)
         # Medians over several modes can lie in none of them.
-        picked = [draws[modes == np.bincount(modes).argmax()].median()]
-    return [record.fixed | {str(name): float(x) for name, x in row.items()} for row in picked]
+        inside = {name: x[modes == np.bincount(modes).argmax()] for name, x in draws.items()}
+        found = ParameterSpace(_priors(record, data), record.fixed).middle_of(inside)
+    return record.fixed | {name: shapes.plain(found[name]) for name in record.priors}
 
 
 def data_for(study: Study, data: Data | None, chosen: DataSection) -> pd.DataFrame:
@@ -116,4 +137,13 @@ def data_for(study: Study, data: Data | None, chosen: DataSection) -> pd.DataFra
             f"The series are those of the run: {', '.join(study.observed)}. Leave --columns out."
         )
     read = functools.partial(study.family.reread, study, sources)
-    return other_data.read_alike(study, read, chosen)
+    if not (panel := study.family.panel):
+        return other_data.read_alike(study, read, chosen)
+    own = (study.reading or DataSection()).model_copy(update={"end": None, "panel": panel.name})
+    found = panels.by_unit(read(own.changed(dict(chosen))))
+    if odd := sorted(found.keys() ^ set(panel.units)):
+        raise InputError(
+            f"These data must have the same units of {panel.name} as the run, but only one of the "
+            f"two has {', '.join(odd)}. Add or remove those rows, or fit them afresh."
+        )
+    return pd.concat({unit: found[unit] for unit in panel.units}, names=[panel.name])

@@ -218,12 +218,14 @@ def _write(trace: Trace, folder: Path) -> None:
     data: dict[str, Any] = {"files": ["data.csv"], "columns": observed}
     if not identity.code:  # Its family would otherwise work out the covariates and units anew.
         data |= {"columns": observed + record.covariates, "units": family_of(trace).units}
+    if record.panel:
+        data["panel"] = record.panel
     study = version | {
         "title": record.title,
         "model": "model.py:" * bool(identity.code) + identity.model,
         "priors": "priors.toml",
         "data": data,
-        "values": record.fixed,
+        "values": identity.fixed,
         **identity.options,
     }
     if record.published:
@@ -233,7 +235,10 @@ def _write(trace: Trace, folder: Path) -> None:
         "priors.toml": tomli_w.dumps(version | record.priors),
         "data.csv": data_of(trace).to_csv(lineterminator="\n"),
         "run.json": _json(record),
-    } | ({"model.py": record.source} if record.source else {})
+        "model.py": record.source,
+        "priors.py": record.priors_source,
+    }
     for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
+        if text:
+            (folder / name).write_text(text, encoding="utf-8")
     arviz_bridge.write(trace, folder / TRACE)

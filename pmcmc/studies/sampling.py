@@ -21,7 +21,7 @@ from pmcmc._support.errors import (
 from pmcmc._support.names import Device, Filter, Sampler, Scheme
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
-from pmcmc.samplers import driver, hosts
+from pmcmc.samplers import driver, engine, hosts
 from pmcmc.studies import (
     checkpoint,
     faulty_laws,
@@ -67,6 +67,7 @@ def sample(
     overwrite: bool = False,
     device: Device | None = None,
     batch: int | None = None,
+    panel: str | None = None,
     progress: bool = True,
 ) -> Trace:
     """The posterior, as ArviZ's own object. A model class or a study's name goes through `load`.
@@ -78,13 +79,15 @@ def sample(
     `starts` is the number of optimiser runs that search for modes. `particles` is chosen from the
     likelihood's noise unless given. `quick` lowers the defaults, for a preview.
 
+    `panel` names the column of units in long data. Each unit then has its own states.
+
     `batch` filters run side by side in one compiled loop: 256 on a GPU, and on a CPU 0, for none.
 
     With `out` the run is saved in that folder as it goes, and `resume` continues or lengthens it.
     With `overwrite`, a run that is there stays whole until the new one has finished.
     A run that should not be trusted raises a `ConvergenceWarning`.
     """
-    study = as_study(study, data, priors)
+    study = as_study(study, data, priors, panel)
     given = without_none(seed=seed, chains=chains, draws=draws, tune=tune, particles=particles)
     given |= without_none(starts=starts, sampler=sampler, filter=filter, resampling=resampling)
     given |= without_none(ess_threshold=ess_threshold, quick=quick or None, ess=ess, batch=batch)
@@ -98,6 +101,10 @@ def sample(
         stored, given = checkpoint.to_resume(folder, identity, given, overwrite)
     given.setdefault("batch", planning.BATCH * (hosts.devices(device)[0].platform != "cpu"))
     plan = planning.plan(study, given)
+    target = likelihood.target(study, plan.choice)
+    is_by_default = "sampler" not in given and target.is_guide_exact
+    if is_by_default and plan.settings.sampler == "hamiltonian" and not engine.has_gradient(target):
+        plan = planning.plan(study, given | {"sampler": "pmmh"})
     if max_minutes is not None and plan.settings.sampler == "smc":
         raise InputError("Tempering has no draws until it ends. Leave --max-minutes out.")
     devices = hosts.devices(device, bool(plan.settings.batch))
@@ -114,7 +121,6 @@ def sample(
         if progress and hosts.is_leader():
             _announce(plan, resume, stored is not None)
             display = stack.enter_context(showing_progress())
-        target = likelihood.target(study, plan.choice)
         diagnose = functools.partial(mixing_of, target.space)
         result = driver.run(
             target, plan.settings, display, None, store, devices, diagnose, max_minutes

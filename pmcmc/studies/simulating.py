@@ -9,6 +9,7 @@ from pmcmc._support.errors import InputError, require_count
 from pmcmc._support.precision import in_float64
 from pmcmc.filters import naming, simulation
 from pmcmc.samplers.target import as_key, key_data
+from pmcmc.state_space.model import covariate_names
 from pmcmc.studies import faulty_laws
 from pmcmc.studies.study import Study
 
@@ -27,6 +28,11 @@ def simulate(study: Study, months: int, *, seed: int = 0, states: bool = False) 
 
 
 def through_its_laws(study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
+    if panel := study.family.panel:
+        seeds = np.random.default_rng(seed).integers(2**62, size=len(panel.units)).tolist()
+        units = zip(panel.units, study._units, seeds, strict=True)
+        each = {name: through_its_laws(x, periods, own, states) for name, x, own in units}
+        return pd.concat(each, names=[panel.name])
     covariates = study.data.drop(columns=study.observed)
     if len(covariates.columns) and periods > len(covariates):
         raise InputError(
@@ -45,4 +51,6 @@ def through_its_laws(study: Study, periods: int, seed: int, states: bool) -> pd.
     if states:
         named = eqx.filter_jit(naming.by_name)(model, path[:, None])
         columns |= {name: np.ravel(x) for name, x in named.items()}
+    if covariate_names(study.family.model, "elapsed"):
+        return pd.DataFrame(columns, study.data.index[:periods])
     return pd.DataFrame(columns, pd.RangeIndex(1, periods + 1, name="period"))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pmcmc._support.arviz_bridge import Trace, group, mixing
 from pmcmc._support.errors import InputError
-from pmcmc.studies.record import ESTIMATE, record_of
+from pmcmc.studies.record import ESTIMATE, elements_of, record_of
 
 POSTERIOR = ["median", "posterior_5", "posterior_95"]
 MIXING = ["ess_bulk", "ess_tail", "r_hat"]
@@ -17,15 +17,13 @@ def table(trace: Trace, mode: int | None = None) -> pd.DataFrame:
     maximum-likelihood run, its `estimate` and `standard_error`."""
     if record_of(trace).climbed and mode is None:
         return _of_a_maximum(trace)
-    record, posterior = record_of(trace), group(trace, "posterior")
-    labels = _labels(trace)
+    record, labels, rows = record_of(trace), _labels(trace), {}
     if mode is not None and mode not in labels:
         visited = ", ".join(map(str, np.unique(labels)))
         raise InputError(f"No draw is in mode {mode}. Choose from: {visited}.")
     chosen = np.ones(labels.shape, bool) if mode is None else labels == mode
-    rows = {}
-    for name, prior in record.prior_percentiles.items():
-        draws = posterior[name].transpose("chain", "draw").to_numpy()
+    for name, draws in elements_of(trace).items():
+        prior = np.array(record.prior_percentiles[name], float)
         # Each chain's visits to a mode, end to end, are a Markov chain on that mode.
         visits = [chain[inside] for chain, inside in zip(draws, chosen, strict=True)]
         equal = np.array([visit[: chosen.sum(axis=1).min()] for visit in visits])

@@ -1,6 +1,7 @@
 """From a sampler's result to ArviZ's object, and from that back to the data."""
 
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
@@ -10,21 +11,26 @@ import xarray as xr
 
 from pmcmc._support import compiling
 from pmcmc._support.arviz_bridge import Trace, from_groups, group, mixing
+from pmcmc.priors.families import Prior
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.settings import TEAMS, Result
 from pmcmc.studies.identity import Identity, identity_of
 from pmcmc.studies.planning import Plan
-from pmcmc.studies.record import ATTRIBUTE, Record, record_of
+from pmcmc.studies.prior_functions import Site
+from pmcmc.studies.record import ATTRIBUTE, FORMAT_VERSION, Record, record_of
+from pmcmc.studies.shapes import Axes
 from pmcmc.studies.study import Study
 
-_PRIOR_DRAWS = 4000
+_PRIOR_DRAWS, _DRAWS_FOR_PERCENTILES = 4000, 40_000
+# The axis of a panel's data, along which its units and times are coordinates.
+_ROW, _UNIT = "row", "unit_of_row"
 _PACKAGES = ("pmcmc", "jax", "jaxlib", "blackjax", "numpyro", "numpy", "scipy", "arviz")
 
 
 def build_trace(
     study: Study, identity: Identity, plan: Plan, result: Result, devices: list[Any], seconds: float
 ) -> Trace:
-    space, steps, settings = ParameterSpace(study.priors), result.steps, plan.settings
+    space, steps, settings = study._space, result.steps, plan.settings
     parameters = space.values_of(steps.position)
     log_prior = compiling.jit(space.log_density, space.numbers)(steps.position)
     is_spread = settings.batch or settings.sampler == "smc"
@@ -45,7 +51,7 @@ def build_trace(
         had_scout=result.had_scout,
         devices=[str(x) for x in (devices if is_spread else devices[:TEAMS])],
     )
-    posterior = by_draw({name: parameters[name] for name in study.priors})
+    posterior = by_draw(parameters, study._axes)
     posterior.attrs = {
         "inference_library": "pmcmc",
         "inference_library_version": record.versions["pmcmc"],
@@ -67,14 +73,17 @@ def build_trace(
     groups = {
         "posterior": posterior,
         "sample_stats": by_draw(statistics),
-        "prior": by_draw({name: draws[None] for name, draws in prior.items()}),
     }
+    if space.is_proper:
+        groups["prior"] = by_draw({name: x[None] for name, x in prior.items()}, study._axes)
     return from_groups(groups | data_groups(study))
 
 
 def mixing_of(space: ParameterSpace, points: np.ndarray) -> np.ndarray:
     """A row for each parameter, as Table 1 would have it, of points by (chain, draw)."""
-    return np.array([mixing(draws) for draws in space.values_of(points).values()])
+    return np.array(
+        [mixing(x) for x in np.moveaxis(space.elements(space.values_of(points)), -1, 0)]
+    )
 
 
 def record_for(
@@ -84,7 +93,15 @@ def record_for(
     identity: Identity | None = None,
     **found: Any,
 ) -> Record:
+    functions = [x.function for x in study.priors.values() if isinstance(x, Site)]
+    is_plain = all(isinstance(x, Prior) for x in study.priors.values())
     return Record(
+        format_version=1
+        if is_plain and not (study._axes or study.family.panel)
+        else FORMAT_VERSION,
+        axes=study._axes,
+        panel=study.family.panel and study.family.panel.name,
+        priors_source="".join(x.source for x in functions[:1]),
         name=study.name,
         title=study.title,
         identity=identity or identity_of(study),
@@ -98,7 +115,7 @@ def record_for(
         settings=settings,
         is_preview=settings.get("quick", False),
         seeds=[settings["seed"]],
-        prior_percentiles={n: tuple(p.quantile([0.05, 0.95])) for n, p in study.priors.items()},
+        prior_percentiles=_prior_percentiles(study),
         published=study.published,
         seconds=seconds,
         versions=versions(),
@@ -106,9 +123,26 @@ def record_for(
     )
 
 
-def by_draw(variables: dict) -> xr.Dataset:
-    dataset = xr.Dataset({name: (("chain", "draw"), np.array(x)) for name, x in variables.items()})
-    return dataset.assign_coords({name: np.arange(size) for name, size in dataset.sizes.items()})
+def _prior_percentiles(study: Study) -> dict[str, Any]:
+    """Exact for a family. An improper prior has none."""
+    space, levels = study._space, [0.05, 0.95]
+    families = space.family_of_each()
+    found: Any = [(None, None)] * len(families)
+    if space.is_proper and not all(families):
+        draws = space.elements(space.draw(np.random.default_rng(0), _DRAWS_FOR_PERCENTILES))
+        found = np.quantile(draws, levels, axis=0).T
+    rows = zip(study._labels, families, found, strict=True)
+    return {name: tuple(prior.quantile(levels) if prior else ends) for name, prior, ends in rows}
+
+
+def by_draw(variables: dict, axes: Mapping[str, Axes] | None = None) -> xr.Dataset:
+    dataset = _labelled(variables, axes or {}, "chain", "draw")
+    return dataset.assign_coords({x: np.arange(dataset.sizes[x]) for x in ("chain", "draw")})
+
+
+def _labelled(variables: dict, axes: Mapping[str, Axes], *leading: str) -> xr.Dataset:
+    arrays = {n: ((*leading, *axes.get(n, ())), np.array(x)) for n, x in variables.items()}
+    return xr.Dataset(arrays, {x: y for name in variables for x, y in axes.get(name, {}).items()})
 
 
 def versions() -> dict[str, str]:
@@ -118,27 +152,36 @@ def versions() -> dict[str, str]:
 
 
 def data_groups(study: Study) -> dict[str, xr.Dataset]:
-    index, time = study.data.index, str(study.data.index.name)
+    index, panel = study.data.index.get_level_values(-1), study.family.panel
+    time, axis = str(index.name), _ROW if panel else str(index.name)
     labels, about = index.to_numpy(), {}
     if isinstance(index, pd.PeriodIndex):
         # By way of NumPy, whose dates reach further than nanoseconds do.
         labels = index.asfreq("M", "start").asi8.astype("datetime64[M]").astype("datetime64[s]")
         about = {"frequency": index.freqstr[0]}
     units = {"units": f"{study.family.units} a year"} if study.family.units else {}
-    series = {column: (time, x.to_numpy(), units) for column, x in study.data.items()}
-    whole = xr.Dataset(series, {time: (time, labels, about)})
+    series = {column: (axis, x.to_numpy(), units) for column, x in study.data.items()}
+    whole = xr.Dataset(series, {time: (axis, labels, about)})
+    if panel:
+        whole.coords[_UNIT] = axis, np.repeat(panel.units, panel.lengths)
     constants = (
         whole.drop_vars(study.observed) if len(whole) > len(study.observed) else xr.Dataset()
     )
-    found = {"observed_data": whole[study.observed], "constant_data": constants.assign(study.fixed)}
+    constants = constants.assign(_labelled(study.fixed, study._axes).data_vars)
+    found = {"observed_data": whole[study.observed], "constant_data": constants}
     return {name: dataset for name, dataset in found.items() if dataset}
 
 
 def data_of(trace: Trace) -> pd.DataFrame:
     """The observed columns and then the covariates."""
     observed = group(trace, "observed_data")
-    data = observed.to_dataframe()
-    for name in record_of(trace).covariates:
-        data[name] = group(trace, "constant_data")[name].to_numpy()
-    frequency = observed[data.index.name].attrs.get("frequency")
-    return data.set_axis(pd.DatetimeIndex(data.index).to_period(frequency)) if frequency else data
+    record, time = record_of(trace), observed["date" if "date" in observed.coords else "period"]
+    columns = {name: x.to_numpy() for name, x in observed.items()}
+    columns |= {x: group(trace, "constant_data")[x].to_numpy() for x in record.covariates}
+    index = pd.Index(time.to_numpy(), name=time.name)
+    if frequency := time.attrs.get("frequency"):
+        index = pd.DatetimeIndex(index).to_period(frequency)
+    if record.panel:
+        units = pd.Index(observed[_UNIT].to_numpy().tolist(), name=record.panel)
+        index = pd.MultiIndex.from_arrays([units, index])
+    return pd.DataFrame(columns, index)

@@ -11,7 +11,7 @@ from pmcmc.studies.record import Record, record_of
 from pmcmc.studies.revisiting import family_of
 from pmcmc.studies.tables import modes, table
 
-_MOST_NOISE = 1.7
+_MOST_NOISE, _MOST_IMPRECISION = 1.7, 0.3
 # Chains that changed mode so often have weighed the modes better than warm-up can.
 _ENOUGH_CROSSINGS = 100
 
@@ -31,6 +31,12 @@ def _of_a_maximum(trace: Trace, rows: pd.DataFrame) -> list[str]:
         found.append(
             f"Only one of {starts} climbs reached this maximum, so a higher one may have been "
             f"missed. Run again with --starts {4 * starts} and another --seed, and compare."
+        )
+    if record.climbed.imprecision > _MOST_IMPRECISION:
+        found.append(
+            f"NOT CONVERGED: the filter's noise leaves the maximum uncertain by "
+            f"{record.climbed.imprecision:.2g} standard errors. Run again with a parameter fixed "
+            "that the data say little of, or leave --method out, for the posterior."
         )
     if record.climbed.is_barely_stationary:
         found.append(

@@ -8,6 +8,7 @@ import pytest
 import pmcmc
 from pmcmc._support import compiling, disk_cache
 from pmcmc._support.disk_cache import cached_on_disk
+from pmcmc._support.precision import in_float64
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.metropolis import Hamiltonian, Metropolis
@@ -149,13 +150,12 @@ def test_a_truncated_entry_is_written_again(no_cache_of_the_users):
     assert (compute(), entry.stat().st_mtime_ns) == (7, written)
 
 
-def test_only_a_model_that_calls_lapack_is_kept_to_one_core():
-    """A long program has variables with names such as `lu` and `qr`."""
-
-    class Solved(pmcmc.load("local-level").family.model):
-        def observation(self):
-            return pmcmc.Observation(jax.numpy.linalg.inv(np.eye(1) + self.noise), 1)
-
-    assert pmcmc.load("stochastic-volatility").cores is None
-    study = pmcmc.load("local-level")
-    assert pmcmc.load(Solved, data=study.data, values=study.values).cores == 1
+def test_batches_of_linear_algebra_run_on_all_cores_at_once():
+    """Left to JAX, these would each wait for a thread that another holds."""
+    matrices = np.eye(20) + np.full((400, 1, 1), 0.5)
+    run = jax.jit(lambda x: jax.numpy.linalg.inv(jax.numpy.linalg.cholesky(x)))
+    assert "while" in in_float64(lambda: run.lower(matrices).as_text())()
+    found = Workers().map(lambda _: np.asarray(run(matrices)), range(40))
+    np.testing.assert_allclose(found[-1], np.linalg.inv(np.linalg.cholesky(matrices)), atol=1e-12)
+    assert "while" not in jax.jit(jax.numpy.linalg.cholesky).lower(matrices).as_text()
+    assert pmcmc.load("small-new-keynesian").cores is None

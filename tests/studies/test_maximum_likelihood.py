@@ -1,11 +1,16 @@
 """Maximum likelihood for a user's model, against a regression's closed form."""
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from numpyro.distributions import LogNormal, Normal, Uniform
+from numpy.polynomial.hermite_e import hermegauss
+from numpyro.distributions import LogNormal, Normal, Poisson, Uniform
+from scipy import optimize, stats
+from statsmodels.tools.numdiff import approx_hess
 
 import pmcmc
+from pmcmc.studies.record import record_of
 
 
 class Regression(pmcmc.LinearGaussianModel):
@@ -60,3 +65,39 @@ def test_an_estimate_at_the_end_of_its_range_has_no_standard_error():
 def test_a_parameter_that_does_nothing_is_reported(prior):
     with pytest.warns(pmcmc.ConvergenceWarning, match="flat in some direction"):
         pmcmc.mle(Regression, DATA, PRIORS | {"idle": prior}, progress=False)
+
+
+class Hidden(pmcmc.StateSpaceModel):
+    """Independent Poisson counts about a lognormal mean, whose likelihood is a quadrature."""
+
+    mean: float
+    spread: float
+
+    def initial(self):
+        return Normal(0, 1)
+
+    def transition(self, state):
+        return Normal(self.mean, self.spread)
+
+    def observation(self, state):
+        return Poisson(jnp.exp(state))
+
+
+def test_a_particle_filters_maximum_and_errors_are_those_of_quadrature():
+    rng = np.random.default_rng(0)
+    counts, (nodes, weights) = rng.poisson(np.exp(rng.normal(0.5, 0.7, 40))), hermegauss(60)
+
+    def depth(x):
+        chances = stats.poisson.pmf(counts[:, None], np.exp(x[0] + x[1] * nodes))
+        return -np.log(chances @ weights / weights.sum()).sum()
+
+    best = optimize.minimize(depth, [0.5, 0.7])
+    errors = np.sqrt(np.diag(np.linalg.inv(approx_hess(best.x, depth))))
+    # These priors would pull a posterior's mode more than a standard error away.
+    priors = {"mean": Normal(0, 0.2), "spread": LogNormal(0.3, 0.5)}
+    run = pmcmc.mle(Hidden, counts, priors, progress=False)
+    table, climbed = pmcmc.table(run), record_of(run).climbed
+    assert (np.abs(table.estimate - best.x) / errors).max() < 4 * climbed.imprecision < 0.5
+    np.testing.assert_allclose(table.standard_error, errors, rtol=0.15)
+    assert climbed.log_likelihood == pytest.approx(-best.fun, abs=4 * climbed.noise + 0.05)
+    assert "Monte Carlo error" in pmcmc.summary(run)

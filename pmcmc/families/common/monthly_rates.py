@@ -21,3 +21,5 @@ class MonthlyRates(Family):
 def refuse_gaps(settings: DataSection) -> None:
     if settings.gaps:
         raise InputError("gaps is for a model of your own. Here a gap is always a missing month.")
+    if settings.panel:
+        raise InputError("panel is for a model of your own. Fit each country apart.")

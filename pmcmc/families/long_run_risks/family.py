@@ -40,6 +40,9 @@ class LongRunRisksFamily(MonthlyRates):
     def resolve(self, layers: list[Layer], data: pd.DataFrame, place: str) -> Resolved:
         return parameters.resolve(layers, data, place)
 
+    def _parameters(self) -> dict[str, Any]:
+        return dict.fromkeys([*parameters.RANGES, *(f"error_{x}" for x in self.columns)])
+
     def meaning(self, name: str) -> Meaning | None:
         return parameters.meaning(name)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from pmcmc._support.errors import InputError, InputWarning, require_known, warn
@@ -12,7 +13,7 @@ from pmcmc.families.long_run_risks.equations.parameters import (
     RANGES,
     range_of,
 )
-from pmcmc.priors.families import Prior
+from pmcmc.priors.elements import AnyPrior
 from pmcmc.studies import parameters
 from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.parameters import Layer, Resolved
@@ -57,7 +58,7 @@ def resolve(layers: list[Layer], data: pd.DataFrame, study: str) -> Resolved:
         plain.append(layer._replace(entries=(entries := {})))  # type: ignore[var-annotated]
         for name, entry, is_a_mean in _one_by_one(layer, data):
             entries[name] = entry
-            is_mean |= {} if isinstance(entry, Prior) else {name: is_a_mean}
+            is_mean |= {} if isinstance(entry, AnyPrior) else {name: is_a_mean}
         if entries.get(_BOUND) == -math.inf:
             for each in plain:
                 each.entries.pop(_BOUND, None)  # type: ignore[attr-defined]
@@ -75,13 +76,15 @@ def resolve(layers: list[Layer], data: pd.DataFrame, study: str) -> Resolved:
     return resolved._replace(sample_means=tuple(filter(is_mean.get, names)))
 
 
-def _one_by_one(layer: Layer, data: pd.DataFrame) -> Iterator[tuple[str, Prior | float, bool]]:
+def _one_by_one(layer: Layer, data: pd.DataFrame) -> Iterator[tuple[str, AnyPrior | float, bool]]:
     """With whether each is a sample mean. A setting for one series comes after one for all."""
     for key, given, place in sorted(
         layer.parsed(), key=lambda x: x[0] not in (_SHARE, _ALL_YIELDS)
     ):
+        if np.shape(given):
+            raise InputError(f"{place} has the shape {np.shape(given)}, but must be one number.")
         for name, entry in _spread(key, given, data, place).items():
-            if isinstance(entry, Prior):
+            if isinstance(entry, AnyPrior):
                 _require_within_range(name, entry, place)
             elif (
                 key != _SHARE
@@ -92,7 +95,7 @@ def _one_by_one(layer: Layer, data: pd.DataFrame) -> Iterator[tuple[str, Prior |
             yield name, entry, isinstance(given, str)
 
 
-def _spread(key: str, entry: Entry, data: pd.DataFrame, place: str) -> dict[str, Prior | float]:
+def _spread(key: str, entry: Entry, data: pd.DataFrame, place: str) -> dict[str, AnyPrior | float]:
     """The parameters that one setting stands for, with the data's statistics filled in."""
     if isinstance(entry, str):
         if key not in _MEANS:
@@ -102,7 +105,7 @@ def _spread(key: str, entry: Entry, data: pd.DataFrame, place: str) -> dict[str,
         return {f"error_{column}": entry for column in data if maturity_months(column)}
     if key != _SHARE:
         return {key: entry}
-    if isinstance(entry, Prior) or not 0 < entry < float("inf"):
+    if isinstance(entry, AnyPrior) or not 0 < entry < float("inf"):
         raise InputError(
             f"{place} must be a number above 0. To estimate the errors, give {_ALL_YIELDS} a prior."
         )
@@ -118,7 +121,7 @@ def _spread(key: str, entry: Entry, data: pd.DataFrame, place: str) -> dict[str,
     return {f"error_{column}": entry * float(spread) for column, spread in spreads.items()}
 
 
-def _require_within_range(name: str, prior: Prior, place: str) -> None:
+def _require_within_range(name: str, prior: AnyPrior, place: str) -> None:
     allowed, (lowest, highest) = range_of(name), prior.support
     if lowest < allowed.low or highest > allowed.high:
         bounds = [f"lower = {allowed.low:g}"] * (lowest < allowed.low)

@@ -131,6 +131,9 @@ class ShadowRateFamily(MonthlyRates):
     def resolve(self, layers: list[Layer], data: pd.DataFrame, place: str) -> Resolved:
         return parameters.resolve(self.form, self.model.is_continuous, layers, place)
 
+    def _parameters(self) -> dict[str, Any]:
+        return dict.fromkeys(parameters.names_in(self.form, self.model.is_continuous))
+
     def meaning(self, name: str) -> Meaning | None:
         return parameters.meaning(name)
 

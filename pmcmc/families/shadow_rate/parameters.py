@@ -5,7 +5,7 @@ import re
 
 from pmcmc._support.errors import InputError, require_known
 from pmcmc.families.shadow_rate.equations.model import Form
-from pmcmc.priors.families import Prior
+from pmcmc.priors.elements import AnyPrior
 from pmcmc.studies import parameters
 from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.parameters import Layer, Resolved
@@ -47,7 +47,7 @@ def meaning(name: str) -> Meaning | None:
     return None
 
 
-def _names(form: Form, is_continuous: bool) -> list[str]:
+def names_in(form: Form, is_continuous: bool) -> list[str]:
     index = range(1, form.factors + 1)
     names = ["phi"] if is_continuous else ["rho_q_level", "rho_q_slope", "rho_q_gap", "mu_q"]
     names += [f"mu_{i}" for i in index]
@@ -60,8 +60,8 @@ def _names(form: Form, is_continuous: bool) -> list[str]:
 
 def resolve(form: Form, is_continuous: bool, layers: list[Layer], study: str) -> Resolved:
     """A file may set parameters that only another bound, or a third factor, would use."""
-    used = _names(form, is_continuous)
-    widest = _names(form._replace(kind="spread", factors=3), is_continuous)
+    used = names_in(form, is_continuous)
+    widest = names_in(form._replace(kind="spread", factors=3), is_continuous)
     errors = [name for name in used if name.startswith("error_")]
     narrowed = []
     for layer in layers:
@@ -79,7 +79,7 @@ def resolve(form: Form, is_continuous: bool, layers: list[Layer], study: str) ->
     return resolved
 
 
-def _require_within_range(name: str, value: float, prior: Prior | None) -> None:
+def _require_within_range(name: str, value: float, prior: AnyPrior | None) -> None:
     for low, high in (ends for pattern, ends in _RANGES.items() if re.fullmatch(pattern, name)):
         words = f"above {low}" + f" and below {high}" * (high < math.inf)
         if prior and (prior.support[0] < low or prior.support[1] > high):
