@@ -21,6 +21,7 @@ from pmcmc.families.long_run_risks.figures.long_run import (
 )
 from pmcmc.families.shadow_rate.figures import lines
 from pmcmc.reporting.figures.data_tables import data
+from pmcmc.reporting.figures.dynamics import decomposition, residuals, responses, scores, shocks
 from pmcmc.reporting.figures.panels_of_curves import curves
 from pmcmc.reporting.figures.posterior import prior_and_posterior
 from pmcmc.reporting.figures.series import states
@@ -28,6 +29,7 @@ from pmcmc.reporting.figures.series import states
 __all__ = [
     "curves",
     "data",
+    "decomposition",
     "fitted_yields",
     "forecast",
     "lift_off",
@@ -36,7 +38,11 @@ __all__ = [
     "premium_loadings",
     "prior_and_posterior",
     "probit",
+    "residuals",
+    "responses",
     "risk_premia",
+    "scores",
+    "shocks",
     "spells",
     "states",
     "yield_distribution",

@@ -1,10 +1,11 @@
 """The parameters, data and filtered states that all of a run's results share."""
 
+import copy
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -17,22 +18,31 @@ from pmcmc._support.errors import InputError, require_count, require_known
 from pmcmc._support.names import Units
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
-from pmcmc.analysis import bands, futures
+from pmcmc.analysis import bands, futures, scenarios
 from pmcmc.data.calendars import label
 from pmcmc.data.settings import Data, DataSection
-from pmcmc.filters.state_draws import Named, named_draws
+from pmcmc.filters import naming
+from pmcmc.filters.state_draws import Effort, Named, named_draws
 from pmcmc.samplers import arrays
 from pmcmc.samplers.target import as_key, key_data
 from pmcmc.samplers.workers import Workers
 from pmcmc.state_space.linear import LinearGaussianModel
-from pmcmc.studies import cautions, faulty_laws, revisiting
+from pmcmc.studies import cautions, faulty_laws, likelihood, revisiting
 from pmcmc.studies.files import as_number
-from pmcmc.studies.study import Study
+from pmcmc.studies.study import UNIT, Study
 
-_KEPT = 10_000
+_KEPT, _KEPT_WHOLE = 10_000, 4000
 # The smoother stores every particle of every period, at about 100 bytes each.
 _MOST_STORED = 40_000_000
 _STATISTICS = ("mean", "median", "lower", "upper")
+
+
+class Summed(NamedTuple):
+    """`frames` are what `states` returns. The others are those of `Named`, for each set."""
+
+    frames: tuple[pd.DataFrame, ...]
+    last: np.ndarray
+    vectors: Any
 
 
 class Analysis:
@@ -52,7 +62,7 @@ class Analysis:
         source: Study | Trace,
         *,
         data: Data | None = None,
-        values: Mapping[str, float] | None = None,
+        values: Mapping[str, Any] | None = None,
         smoothed: bool = False,
         draws: int | None = None,
         particles: int | None = None,
@@ -74,9 +84,10 @@ class Analysis:
             self.sets = revisiting.parameter_sets(source, study, values or {}, count)
         self.data = revisiting.data_for(study, data, DataSection().changed(window))
         self.study = dataclasses.replace(study, data=self.data, values=self.values)
-        self._is_exact = issubclass(study.family.model, LinearGaussianModel)
+        self.is_linear = issubclass(study.family.model, LinearGaussianModel)
         usual = self.usual_particles[len(self.sets) == 1]
-        self.particles = particles_for(1 if self._is_exact else len(self.data), particles, usual)
+        longest = max(len(unit.data) for unit in self.study._units)
+        self.particles = particles_for(1 if self.is_linear else longest, particles, usual)
         study.family.warn_of_data(self.study)
 
     @classmethod
@@ -97,27 +108,107 @@ class Analysis:
         return f"{self.study.title}\n{kind} states {where}, {self.study.period}"
 
     @functools.cached_property
-    def summed_up(self) -> tuple[tuple[pd.DataFrame, ...], np.ndarray]:
-        """What `states` returns; and the last period's, by (set, draw, element)."""
-        room = min(_KEPT, _MOST_STORED // len(self.data)) // len(self.sets)
-        found = self._filtered(self.sets, min(self.particles, max(room, 1)), self.seed)
-        if not self._is_exact:
+    def _units(self) -> list["Analysis"]:
+        """One for each unit of a panel."""
+        found = []
+        for number, study in enumerate(self.study._units):
+            unit, own = copy.copy(self), {UNIT: study.values[UNIT]}
+            unit.study, unit.data, unit.seed = (
+                study,
+                study.data,
+                self.seed * len(self.data) + number,
+            )
+            unit.values, unit.sets = self.values | own, [each | own for each in self.sets]
+            found.append(unit)
+        return found
+
+    def by_unit(
+        self, frames_of: Callable[["Analysis"], Sequence[pd.DataFrame]]
+    ) -> list[pd.DataFrame]:
+        """For a panel, each unit's frames are put end to end."""
+        if not (panel := self.study.family.panel):
+            return list(frames_of(self))
+        kinds = zip(*map(frames_of, self._units), strict=True)
+        return [pd.concat(each, keys=panel.units, names=[panel.name]) for each in kinds]
+
+    def about(self, question: Callable[[Any], Any]) -> Any:
+        return likelihood.about(self.study, question)
+
+    @functools.cached_property
+    def effort(self) -> Effort:
+        # A state of many elements leaves room for fewer draws.
+        room = _MOST_STORED // (len(self.data) * max(len(self.about(naming.state_names)) // 4, 1))
+        kept = min(self.particles, max(min(_KEPT, room) // len(self.sets), 1))
+        kind = "laplace" if likelihood.allowed_filters(self.study)[0] == "laplace" else None
+        return Effort(
+            self.particles, kept, True, min(kept, -(-_KEPT_WHOLE // len(self.sets))), kind
+        )
+
+    @functools.cached_property
+    def summed_up(self) -> Summed:
+        found = self._filtered(self.sets, self.effort, self.seed)
+        if not self.is_linear:
             faulty_laws.warn_of_faults(self.study, self.sets)
         diagnostics = self._diagnosed(found, True).dropna(axis=1, how="all")
-        return (*map(self._banded, found[:2]), diagnostics), found.last
+        return Summed((*map(self._banded, found[:2]), diagnostics), found.last, found.vectors)
+
+    def require_known_end(self) -> None:
+        if self.is_linear and not np.isfinite(self.summed_up.last).all():
+            raise InputError(
+                "The data leave a diffuse element of the state unknown, so its future has no law. "
+                "Give it a finite initial variance, or use more data."
+            )
+
+    def for_each_set(
+        self, function: Callable[..., Any], own: Any, shared: Any, fixed: Any, data: Any = None
+    ) -> Any:
+        """`function(key, model, observations, own, shared, fixed)`, compiled for what is `fixed`.
+        `own` and the results have a row for each set."""
+        data, family = self.data.to_numpy() if data is None else data, self.study.family
+        keys = key_data(np.random.default_rng([self.seed, 1]), len(self.sets))
+
+        def task(i: int) -> Any:
+            given = keys[i], self.sets[i], data, arrays.rows(own, i), shared
+            return jax.device_get(_compiled(*given, function, family, fixed))
+
+        workers = Workers(cores=self.study.cores)
+        return arrays.stacked(workers.map_compiling_once(task, range(len(self.sets))))
 
     def forecast(self, horizon: int, paths: int | None, months: Any = None) -> Any:
+        return self.forecast_given(None, horizon, paths, months)
+
+    def forecast_given(
+        self, given: Any, horizon: int | None, paths: int | None, months: Any
+    ) -> futures.Forecast:
         if months is not None:
-            raise InputError(
-                f"months are maturities, and {self.study.model} has none. Leave it out."
+            cause = (
+                "a forecast with a given path is of the data's series"
+                if given is not None
+                else f"{self.study.model} has none"
             )
-        if reason := futures.obstacle(self.study):
-            raise InputError(reason)
-        return futures.forecast(self, self.summed_up[1], horizon, paths)
+            raise InputError(f"months are maturities, and {cause}. Leave it out.")
+        futures.require_sampleable(self.study, "A forecast")
+        each = scenarios.read(given, self.study)
+        last = int(max(max(x.index, default=0) for x in each))
+        has_covariates = any(name in x for x in each for name in self.study.family.covariates)
+        steps = horizon or max(last, 1 if has_covariates else Analysis.usual_horizon)
+        require_count("The given path's last step", last, 0, 1200)
+        pairs = zip(each, self.study._units, strict=True)
+        rows = iter([scenarios.rows(x, unit, max(steps, last)) for x, unit in pairs])
+        found: list[futures.Forecast] = []
+
+        def frames(unit: Analysis) -> list[pd.DataFrame]:
+            found.append(futures.forecast(unit, next(rows), steps, paths))
+            return [found[-1].series, found[-1].states, found[-1].paths]
+
+        series, states, drawn = self.by_unit(frames)
+        origin = found[0].origin if len({x.origin for x in found}) == 1 else "each unit's last"
+        names = tuple(dict.fromkeys(name for x in found for name in x.given))
+        return futures.Forecast(series, states, origin, drawn, names)
 
     def state_draws(
         self,
-        sets: list[dict[str, float]],
+        sets: list[dict[str, Any]],
         kept: int,
         seed: Any,
         elements: Callable[[dict[str, np.ndarray]], list[np.ndarray]],
@@ -132,24 +223,25 @@ class Analysis:
             chosen = elements(found.smoothed if self.smoothed else found.filtered)
             return found._replace(filtered=np.stack(chosen, axis=-1)[:, order], smoothed=None)
 
-        found = self._filtered(sets, kept, seed, self.smoothed, stage, condense)
+        found = self._filtered(
+            sets, Effort(self.particles, kept, self.smoothed), seed, stage, condense
+        )
         self._diagnosed(found, self.smoothed)
         return found.filtered
 
     def _filtered(
         self,
-        sets: list[dict[str, float]],
-        kept: int,
+        sets: list[dict[str, Any]],
+        effort: Effort,
         seed: Any,
-        smooth: bool = True,
         stage: str = "Filtering and smoothing",
         condense: Callable[[Named], Named] = lambda found: found,
     ) -> Named:
         """For each set of parameters, along a first axis."""
-        study, sizes = self.study, (self.particles, kept, smooth)
+        study = self.study
 
-        def task(job: tuple[np.ndarray, dict[str, float]]) -> Named:
-            found = jax.device_get(_named_draws(*job, self.data.to_numpy(), study.family, sizes))
+        def task(job: tuple[np.ndarray, dict[str, Any]]) -> Named:
+            found = jax.device_get(_named_draws(*job, self.data.to_numpy(), study.family, effort))
             if not np.isfinite(found.log_density).all():
                 study.family.require_possible(study, job[1])
                 period = label(self.data.index[np.argmin(np.isfinite(found.log_density))])
@@ -164,7 +256,7 @@ class Analysis:
         with showing_progress(self.progress) as display:
             workers = Workers(display, study.cores)
             display.begin(stage, len(sets))
-            return arrays.stacked(workers.map(task, zip(keys, sets, strict=True)))
+            return arrays.stacked(workers.map_compiling_once(task, zip(keys, sets, strict=True)))
 
     def _diagnosed(self, found: Named, smooth: bool) -> pd.DataFrame:
         """By period, with a warning that names those in which the draws are poor."""
@@ -179,11 +271,7 @@ class Analysis:
 
     def _banded(self, named: dict[str, Any]) -> pd.DataFrame:
         def frame(found: Any) -> pd.DataFrame:
-            if isinstance(found, tuple):
-                statistics = bands.of_normals(found[0], found[1], self.band)
-            else:
-                statistics = bands.of_draws(np.concatenate(found, axis=1).T, self.band)
-            return bands.framed(statistics, _STATISTICS, self.data.index)
+            return bands.framed(bands.of_any(found, self.band), _STATISTICS, self.data.index)
 
         return pd.concat({name: frame(x) for name, x in named.items()}, axis=1, names=["state"])
 
@@ -199,7 +287,7 @@ def analyse(
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
     units: Units | None = None,
-    values: Mapping[str, float] | None = None,
+    values: Mapping[str, Any] | None = None,
     at_bound: str | None = None,
     smoothed: bool = False,
     draws: int | None = None,
@@ -262,5 +350,12 @@ def particles_for(periods: int, given: int | None, usual: int) -> int:
 
 
 @functools.partial(jax.jit, static_argnums=(3, 4))
-def _named_draws(key: Any, values: Any, data: Any, family: Any, sizes: tuple) -> Named:
+def _named_draws(key: Any, values: Any, data: Any, family: Any, sizes: Effort) -> Named:
     return named_draws(as_key(key), *family.build(values, data), *sizes)
+
+
+@functools.partial(jax.jit, static_argnums=(5, 6, 7))
+def _compiled(
+    key: Any, values: Any, data: Any, own: Any, shared: Any, function: Any, family: Any, fixed: Any
+) -> Any:
+    return function(as_key(key), *family.build(values, data), own, shared, fixed)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from pmcmc.filters.state_draws import Weighted
+
 # These find a quantile to a billionth of the spread between the posterior's draws.
 _HALVINGS = 30
 
@@ -36,17 +38,41 @@ def of_draws(draws: np.ndarray, band: float) -> dict[str, np.ndarray]:
 
 def of_normals(mean: np.ndarray, sd: np.ndarray, band: float) -> dict[str, np.ndarray]:
     """Of their mixture along the first axis, whose quantiles lie among their own."""
-    found = {"mean": mean.mean(axis=0)}
+    with np.errstate(invalid="ignore"):
+        return _of_normals(mean, sd, band)
+
+
+def _of_normals(mean: np.ndarray, sd: np.ndarray, band: float) -> dict[str, np.ndarray]:
+    found = {"mean": mean.mean(axis=0), "sd": np.sqrt(np.mean(sd**2, axis=0) + mean.var(axis=0))}
     for name, level in levels(band).items():
-        own = mean + sd * ndtri(level)
+        own = mean + (sd * ndtri(level) if level != 0.5 else 0)
         low, high = own.min(axis=0), own.max(axis=0)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(divide="ignore"):
                 is_below = ndtr((middle - mean) / sd).mean(axis=0) < level
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         found[name] = (low + high) / 2
     return found
+
+
+def of_weighted(values: Any, chances: Any, band: float) -> dict[str, np.ndarray]:
+    """Of laws by (set, period, regime), mixed over the sets."""
+    values, weights = np.hstack(values).T, np.hstack(chances).T / len(chances)
+    mean = np.sum(weights * values, axis=0)
+    found = {"mean": mean, "sd": np.sqrt(np.sum(weights * (values - mean) ** 2, axis=0))}
+    at = list(levels(band).values())
+    ends = np.quantile(values, at, axis=0, weights=weights, method="inverted_cdf")
+    return found | dict(zip(levels(band), ends, strict=True))
+
+
+def of_any(found: Any, band: float) -> dict[str, np.ndarray]:
+    """Of draws by (set, period, draw), or of each set's exact law."""
+    if isinstance(found, Weighted):
+        return of_weighted(*found, band)
+    if isinstance(found, tuple):
+        return of_normals(found[0], found[1], band)
+    return of_draws(np.hstack(found).T, band)
 
 
 def framed(

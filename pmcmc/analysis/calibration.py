@@ -95,7 +95,8 @@ def calibrate(
     chosen = options | {"particles": particles, "sampler": sampler, "filter": filter}
     plan = planning.plan(study, without_none(**chosen))
     rng, target = np.random.default_rng(seed), likelihood.target(study, plan.choice)
-    truths, samples = from_prior(study, simulator(study), replications, rng)
+    drawn, samples = from_prior(study, simulator(study), replications, rng)
+    truths = (space := target.space).elements(drawn)
     seeds, series = rng.integers(2**62, size=replications), len(study.observed)
 
     def replicate(i: int) -> tuple[list[int], list[float]]:
@@ -103,17 +104,17 @@ def calibrate(
         data[:, :series] = np.where(np.isnan(data[:, :series]), np.nan, samples[i])
         settings = dataclasses.replace(plan.settings, seed=int(seeds[i]))
         result = driver.run(dataclasses.replace(target, data=data), settings, _Heeding(workers), 1)
-        found = {n: np.asarray(x) for n, x in target.space.constrain(result.steps.position).items()}
+        found = np.moveaxis(space.elements(space.values_of(result.steps.position)), -1, 0)
         kept = np.linspace(0, result.mode.size - 1, _RANKED).astype(int)
         workers.advance(1)
-        ranks = [int(np.sum(x.ravel()[kept] < truths[name][i])) for name, x in found.items()]
-        return ranks, [mixing(x)[0] for x in found.values()]
+        ranks = [int(np.sum(x.ravel()[kept] < truths[i, j])) for j, x in enumerate(found)]
+        return ranks, [mixing(x)[0] for x in found]
 
     with showing_progress(progress) as display:
         display.begin("Calibrating", replications)
         workers = Workers(display, study.cores)
         columns = zip(*workers.map(replicate, range(replications)), strict=True)
-    return Calibration(*(pd.DataFrame(rows, columns=list(study.priors)) for rows in columns))
+    return Calibration(*(pd.DataFrame(rows, columns=study._labels) for rows in columns))
 
 
 class _Heeding(Silent):

@@ -6,6 +6,7 @@ from pmcmc._support.arviz_bridge import Trace, group
 from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc._support.errors import ConvergenceWarning, InputError, require_count, warn
 from pmcmc._support.precision import in_float64
+from pmcmc.analysis.scores import are_alike
 from pmcmc.samplers.driver import FRUGAL
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.evidence import log_mean, log_weights
@@ -14,6 +15,7 @@ from pmcmc.samplers.workers import Workers
 from pmcmc.studies import likelihood
 from pmcmc.studies.record import record_of
 from pmcmc.studies.revisiting import study_of
+from pmcmc.studies.trace import data_of
 from pmcmc.studies.verdict import problems
 
 _MOST_POINTS, _LEAST_EFFECTIVE = 10_000, 100
@@ -31,6 +33,7 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     require_count("seed", seed, 0)
     record, study, rng = record_of(trace), study_of(trace), np.random.default_rng(seed)
     posterior, modes = group(trace, "posterior"), group(trace, "sample_stats")["mode"].to_numpy()
+    likelihood.require_proper(study, "A marginal likelihood")
     if found := problems(trace):
         warn(f"{record.name}: {found[0]}", ConvergenceWarning)
     # The correlated and Gibbs samplers run on fewer particles than independent estimates need.
@@ -39,7 +42,7 @@ def evidence(trace: Trace, *, draws: int = 4000, seed: int = 0) -> dict[str, flo
     particles = max(record.particles * (4 if is_frugal else 1), FEWEST_PARTICLES)
     target = likelihood.target(study, choice)
     stride = -(-modes.size // _MOST_POINTS)
-    kept = {name: posterior[name].to_numpy().ravel()[::stride] for name in study.priors}
+    kept = {name: np.concatenate(posterior[name].to_numpy())[::stride] for name in study.priors}
     points = target.space.unconstrain(kept)
     with Workers(cores=study.cores) as workers:
         engine = Engine(target, particles * choice.has_particles, workers)
@@ -60,10 +63,8 @@ def bayes_factor(
     and its `standard_error`."""
     for trace in (first, second):
         record_of(trace)
-    one, other = (
-        group(trace, "observed_data").to_dataframe().to_numpy() for trace in (first, second)
-    )
-    if one.shape != other.shape or not np.allclose(one, other, rtol=1e-9, atol=0, equal_nan=True):
+    one, other = (data_of(x)[list(group(x, "observed_data"))] for x in (first, second))
+    if not are_alike(one, other):
         raise InputError(
             "The two runs observe different data, so their marginal likelihoods cannot be "
             "compared. Fit both to the same series and dates."

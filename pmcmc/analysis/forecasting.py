@@ -22,10 +22,11 @@ def forecast(
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
     units: Units | None = None,
-    values: Mapping[str, float] | None = None,
+    values: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     months: Sequence[int] | None = None,
     paths: int | None = None,
+    given: Any = None,
     draws: int | None = None,
     particles: int | None = None,
     band: float | None = None,
@@ -38,12 +39,19 @@ def forecast(
     There are 20,000 `paths` by default, or as many as there is room for.
     Nothing is estimated again. The other arguments are those of `analyse`.
 
-    The result has the frames `series` and `states`, for a `horizon` of 12 periods by default. For a
-    model of yields it has `yields` of maturities in `months`, `shadow_rate`, `lift_off` and
-    `waiting`, for 120 months.
+    `given` is a DataFrame, a file or a dict, with a row a step. It holds the future of any
+    covariates, and the path of any series on which to condition; an empty cell is left free.
+
+    The result has the frames `series`, `states` and `paths`, for a `horizon` of 12 periods by
+    default. For a model of yields with nothing given, it has `yields` of maturities in `months`,
+    `shadow_rate`, `lift_off` and `waiting`, for 120 months.
     """
-    given = changed_from_defaults(forecast, locals(), but=("horizon", "months", "paths"))
+    settings = changed_from_defaults(
+        forecast, locals(), but=("horizon", "months", "paths", "given")
+    )
     if horizon is not None:
         require_count("horizon", horizon, 1, 1200)
-    made = as_analysis(source, given, class_for(source).to_forecast)
+    made = as_analysis(source, settings, class_for(source).to_forecast)
+    if given is not None:
+        return made.forecast_given(given, horizon, paths, months)
     return made.forecast(horizon or made.usual_horizon, paths, months)

@@ -1,7 +1,7 @@
 """A model's states and outputs period by period, filtered and smoothed, with bands."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -33,7 +33,7 @@ def states(
     end: str | None = None,
     missing: str | Sequence[str] | None = None,
     units: Units | None = None,
-    values: Mapping[str, float] | None = None,
+    values: Mapping[str, Any] | None = None,
     draws: int | None = None,
     particles: int | None = None,
     band: float = 0.9,
@@ -48,4 +48,4 @@ def states(
     """
     given = changed_from_defaults(states, locals())
     analysis = as_analysis(source, given, Analysis)
-    return States(*(frame.copy() for frame in analysis.summed_up[0]))
+    return States(*(frame.copy() for frame in analysis.by_unit(lambda x: x.summed_up.frames)))

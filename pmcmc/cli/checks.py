@@ -7,7 +7,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 import pmcmc
+from pmcmc._support.errors import InputError
 from pmcmc.cli import options, output
+
+_Plot = Annotated[Path | None, typer.Option(help="Save the scores: .png, .pdf or .svg.")]
 
 
 def check(
@@ -16,11 +19,16 @@ def check(
     format: Annotated[
         Literal["text", "csv"], typer.Option(help="CSV has every period's score.")
     ] = "text",
+    plot: _Plot = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Print the one-step predictive log scores, and the number of particles to use."""
+    output.require_free_figure(plot, overwrite)
     is_run = options.is_run(source)
     origin = options.open_with_model(Path(source)) if is_run else pmcmc.load(source)
     scores = pmcmc.scores(origin, seed=seed)
+    if plot:
+        output.save_figure(output.figures("dynamics").scores(scores)[0].figure, plot, is_run)
     if format == "csv":
         print(scores.to_csv(lineterminator="\n"), end="")
         return
@@ -40,11 +48,30 @@ def compare(
     draws: Annotated[int, typer.Option(help="Filter runs for each.")] = 4000,
     seed: options.Seed = 0,
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
+    leave_future_out: Annotated[
+        bool, typer.Option("--leave-future-out", help="Compare forecasts instead; it fits again.")
+    ] = False,
+    start: Annotated[
+        str | None, typer.Option(help="The first period to forecast. Default: the middle one.")
+    ] = None,
+    plot: _Plot = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
-    """Print the log Bayes factor of the first run's model against the second's."""
-    found = pmcmc.bayes_factor(
-        *map(options.open_with_model, (first, second)), draws=draws, seed=seed
-    )
+    """Print the log Bayes factor of the first run's model against the second's, or compare their
+    forecasts of periods that they have not seen."""
+    if (start or plot) and not leave_future_out:
+        raise InputError("--start and --plot go with --leave-future-out. Add that.")
+    output.require_free_figure(plot, overwrite)
+    traces = [options.open_with_model(each) for each in (first, second)]
+    if leave_future_out:
+        scored = pmcmc.leave_future_out(*traces, start=start, seed=seed)
+        table = scored.table.set_axis([str(first), str(second)])
+        text = table.to_string(float_format="{:.2f}".format)
+        print(table.to_json(orient="split") if format == "json" else text)
+        if plot:
+            output.save_figure(output.figures("dynamics").scores(scored)[0].figure, plot)
+        return
+    found = pmcmc.bayes_factor(*traces, draws=draws, seed=seed)
     value, error = found.values()
     words = f"Log Bayes factor: {value:.3f} (standard error {error:.3f}), "
     words += f"in favour of {first if value > 0 else second}."

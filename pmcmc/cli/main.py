@@ -10,7 +10,17 @@ import typer
 import pmcmc
 from pmcmc._support import registry, writing
 from pmcmc._support.errors import InputError, explaining_lack_of_memory
-from pmcmc.cli import at_values, benchmark, checks, data, results, runs, shared_flags, states
+from pmcmc.cli import (
+    at_values,
+    benchmark,
+    checks,
+    data,
+    dynamics,
+    results,
+    runs,
+    shared_flags,
+    states,
+)
 from pmcmc.cli.options import tell
 from pmcmc.data import notes
 
@@ -23,6 +33,10 @@ for command in (
     results.report,
     results.export,
     results.forecast,
+    dynamics.responses,
+    dynamics.shocks,
+    dynamics.decomposition,
+    dynamics.residuals,
     runs.merge,
     states.filter,
     at_values.loglik,

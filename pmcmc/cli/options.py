@@ -1,5 +1,7 @@
 """Options that several commands share, and how their text becomes arguments."""
 
+import ast
+import itertools
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -27,11 +29,13 @@ Draws = Annotated[
     int | None, typer.Option(help="Posterior draws of a run to use; 0 takes its medians.")
 ]
 ParticlesADraw = Annotated[int | None, typer.Option(help="For each draw.")]
-Priors = Annotated[str | None, typer.Option(help="A prior file; it replaces those it names.")]
+Priors = Annotated[
+    str | None, typer.Option(help="A prior file or priors.py; it replaces those it names.")
+]
 Starts = Annotated[int | None, typer.Option(help="Searches for modes, from the prior.")]
 Particles = Annotated[int | None, typer.Option(help="Default: chosen from the noise.")]
 SamplerName = Annotated[
-    Sampler | None, typer.Option(help="Default: pmmh, or hamiltonian with a smooth guide.")
+    Sampler | None, typer.Option(help="Default: pmmh, or hamiltonian where gradients pay.")
 ]
 FilterName = Annotated[Filter | None, typer.Option(help="Default: the best that the model allows.")]
 EssThreshold = Annotated[
@@ -54,7 +58,7 @@ Units = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May repeat."),
+    typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter, or an element. May repeat."),
 ]
 LowerBound = Annotated[
     str | None,
@@ -74,18 +78,22 @@ OutFile = Annotated[Path | None, typer.Option(help="A CSV file. Default: standar
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 
 
-def assignments(texts: list[str] | None, flag: str) -> dict[str, float]:
-    """From "a=1,b=2" or several such."""
+def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
+    """From "a=1,b=[2,3],c[x,y]=4" or several such."""
     found = {}
     for text in texts or []:
-        for part in text.split(","):
+        depths = itertools.accumulate((x == "[") - (x == "]") for x in text)
+        pairs = zip(text, depths, strict=True)
+        for part in "".join("\n" if pair == (",", 0) else pair[0] for pair in pairs).split("\n"):
             name, _, value = part.partition("=")
             try:
-                found[name.strip()] = float(value)
-            except ValueError:
+                found[name.strip()] = (
+                    ast.literal_eval(value.strip()) if "[" in value else float(value)
+                )
+            except (ValueError, SyntaxError):
                 raise InputError(
-                    f'{flag} "{text}" cannot be read. Write NAME=NUMBER with a decimal point, '
-                    "and separate several with commas."
+                    f'{flag} "{text}" cannot be read. Write NAME=NUMBER with a decimal point, or '
+                    "NAME=[1,2], and separate several with commas."
                 ) from None
     return found
 
@@ -127,12 +135,14 @@ def has_code(trace: Any) -> bool:
 
 
 def load_its_model(trace: Any, folder: Path) -> None:
-    from pmcmc.studies import own_model
+    from pmcmc.studies import own_model, prior_functions
     from pmcmc.studies.record import record_of
 
+    record, beside = record_of(trace), folder.parent if folder.is_file() else folder
+    for reference in {x["from"] for x in record.priors.values() if "from" in x}:
+        prior_functions.from_file(reference, beside)
     if not has_code(trace):
         return
-    record, beside = record_of(trace), folder.parent if folder.is_file() else folder
     code = beside / "model.py"
     is_as_run = code.is_file() and code.read_text("utf-8", "replace") == record.source
     try:

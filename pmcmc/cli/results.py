@@ -21,6 +21,11 @@ def forecast(
     paths: Annotated[
         int | None, typer.Option(help="Simulated futures. Default: 20,000, or as many as fit.")
     ] = None,
+    given: Annotated[
+        Path | None,
+        typer.Option(help="A row a step: future covariates, and any series' path to condition on."),
+    ] = None,
+    paths_out: Annotated[Path | None, typer.Option(help="Save the simulated paths as CSV.")] = None,
     draws: options.Draws = None,
     particles: options.ParticlesADraw = None,
     band: Annotated[float, typer.Option(help="The probability within a band.")] = 0.9,
@@ -36,9 +41,10 @@ def forecast(
 ) -> None:
     """Forecast a model's series, or yields and lift-off, from the last period of any data."""
     output.require_free(out, overwrite)
+    output.require_free(paths_out, overwrite, "--paths-out")
     output.require_free_figure(plot, overwrite)
     output.figures()
-    from pmcmc.reporting import layouts
+    from pmcmc.reporting import file_formats, layouts
     from pmcmc.reporting.forecast_view import ForecastView
     from pmcmc.studies.revisiting import family_of
 
@@ -50,6 +56,7 @@ def forecast(
         horizon=horizon,
         months=None if months is None else options.maturities(months),
         paths=paths,
+        given={} if given is None and paths_out else given,
         draws=draws,
         particles=particles,
         band=band,
@@ -58,9 +65,12 @@ def forecast(
     is_run = options.is_run(source)
     problems = pmcmc.problems(origin) if is_run else []
     format = format or ("csv" if out else "text")
-    view = (family_of(origin).forecast_view or ForecastView)(found, band)
+    own_view = None if given or paths_out else family_of(origin).forecast_view
+    view = (own_view or ForecastView)(found, band)
     blocks = [*problems, view.words(), *view.grids()]
     output.write(view.csv() if format == "csv" else layouts.LAYOUTS[format](blocks), out, is_run)
+    if paths_out:
+        output.write(file_formats.csv(found.paths).decode(), paths_out, is_run)
     if plot:
         output.save_figure(view.draw()[0].figure, plot, is_run)
     options.tell_problems(problems)
@@ -74,7 +84,9 @@ def report(
     recessions: Annotated[bool, typer.Option(help="Shade US recessions.")] = True,
     states: Annotated[
         bool,
-        typer.Option("--states", help="Add states; runs model.py, for its forecast and exhibits."),
+        typer.Option(
+            "--states", help="Add states, forecasts, shocks and residuals; runs model.py."
+        ),
     ] = False,
     overwrite: options.Overwrite = False,
     **analysis: Any,
@@ -94,7 +106,7 @@ def report(
     )
     options.tell_problems(pmcmc.problems(trace))
     if not states and options.has_code(trace):
-        tell("--states runs the folder's model.py, and adds its states, forecast and any exhibits.")
+        tell("--states runs the folder's model.py, and adds its states, forecast, shocks and more.")
     print(page)
 
 

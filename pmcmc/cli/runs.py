@@ -98,7 +98,7 @@ def fit(
     folder = out or _default_folder(
         loaded.name + "-preview" * quick + "-mle" * (method == "mle"), resume, overwrite
     )
-    tell(f"{loaded.name}: {len(loaded.priors)} parameters, {loaded.period}")
+    tell(f"{loaded.name}: {len(loaded._labels)} parameters, {loaded.period}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # They are printed last, below.

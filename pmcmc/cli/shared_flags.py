@@ -23,6 +23,7 @@ _WAYS: dict[str, tuple[Any, str]] = {
     "forwards": (names.Forwards, "From yields as they are, or from a curve fitted to them."),
     "monthly": (names.Monthly, "How daily data become monthly. Default: end."),
     "quarterly": (names.Quarterly, "Take quarterly data, and leave the other months missing."),
+    "panel": (str, "The column that names each row's unit, for your own model."),
     "gaps": (names.Gaps, "Whether absent rows are missing periods, for your own model."),
     "dates": (names.DateOrder, "For dates such as 01/02/1987, where none shows the order."),
     "decimal": (names.DecimalMark, "For numbers such as 1,234, where none shows the mark."),

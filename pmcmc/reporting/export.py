@@ -19,6 +19,15 @@ from pmcmc.studies.revisiting import family_of
 from pmcmc.studies.run_folder import trace_of
 
 _SUFFIXES = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".xlsx": "xlsx"}
+_OF_ANY_MODEL = (
+    "forecast",
+    "responses",
+    "shocks",
+    "decomposition",
+    "residuals",
+    "scores",
+    "pointwise",
+)
 
 
 def export(
@@ -88,7 +97,7 @@ def _chosen(
             f"{', '.join(options)}: the stored draws and tables are exported as they are. "
             "Leave that out, or add --what states or another result."
         )
-    if beyond - {"states"} and (family_of(trace).model or beyond & {"all", "forecast"}):
+    if beyond - {"states"} and (family_of(trace).model or beyond & {"all", *_OF_ANY_MODEL}):
         analysis = analysis_for(trace, options)
     listed = [*stored, general.of_the_states(trace, analysis, options, ["filtered", "smoothed"])]
     own = general.of_the_model(analysis, listed) if analysis else []
@@ -114,6 +123,6 @@ def _tables(exhibits: list[Exhibit], analysis: Analysis | None) -> dict[str, pd.
     made = {each.name: file_formats.long_form(each.frame()) for each in exhibits}
     if "about" in made and (analysis or "states" in made):
         # Other data or dates leave the estimates' own sample as it was.
-        times = analysis.data.index if analysis else made["states"].index.get_level_values(0)
+        times = analysis.data.index if analysis else made["states"].index.droplevel([-2, -1])
         made["about"].loc["sample of the results"] = f"{label(times[0])} to {label(times[-1])}"
     return made

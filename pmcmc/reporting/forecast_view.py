@@ -36,15 +36,21 @@ class ForecastView:
         return (
             f"Steps count the periods after {self.origin()}. The band from lower to upper holds "
             f"{100 * self.band:g}% of the simulated paths."
+            + f" All is conditional on the given path of {', '.join(self.found.given)}."
+            * bool(self.found.given)
         )
 
     def grids(self) -> list[Grid]:
-        whole = pd.concat([self.found.series, self.found.states], axis=1, keys=["series", "state"])
+        whole = pd.concat(
+            map(series.side_by_side, (self.found.series, self.found.states)),
+            axis=1,
+            keys=["series", "state"],
+        )
         stride = -(-len(whole) // _MOST_STEPS_SHOWN)
         shown, grids = whole.loc[sorted({1, *whole.index[::-stride]})], []
         for kind, name in dict.fromkeys(key[:2] for key in shown):
             frame = shown[kind][name]
-            places = decimals_for(frame["sd"].min())
+            places = decimals_for(frame["sd"][frame["sd"] > 0].min())
             rows = [
                 [str(step), *(number(x, places) for x in row)] for step, row in frame.iterrows()
             ]
@@ -54,7 +60,3 @@ class ForecastView:
 
     def csv(self) -> str:
         return file_formats.csv(file_formats.long_form(self.found.series)).decode()
-
-    def whole(self) -> pd.DataFrame:
-        kinds = {"observed": self.found.series, "state": self.found.states}
-        return pd.concat(kinds, axis=1, names=["kind"])

@@ -9,16 +9,13 @@ import pandas as pd
 
 from pmcmc._support.arviz_bridge import Trace, group
 from pmcmc._support.errors import InputError, require_known
-from pmcmc.analysis import futures
 from pmcmc.analysis.analysis import OPTIONS, Analysis
-from pmcmc.analysis.forecasting import forecast
 from pmcmc.analysis.states import states
 from pmcmc.data.calendars import label
-from pmcmc.reporting import summary
+from pmcmc.reporting import dynamics, summary
 from pmcmc.reporting.exhibits import Drawing, Exhibit, Part, Table, nothing
 from pmcmc.reporting.figures import posterior, series
-from pmcmc.reporting.forecast_view import ForecastView
-from pmcmc.studies import tables, verdict
+from pmcmc.studies import shapes, tables, verdict
 from pmcmc.studies.blame import blamed
 from pmcmc.studies.record import ESTIMATE, record_of
 
@@ -75,8 +72,11 @@ def of_the_states(
     return Exhibit("states", compute, "Smoothed states", caption, series.states, section="States")
 
 
-def of_the_model(analysis: Analysis, taken: Sequence[Exhibit]) -> list[Exhibit]:
-    """The family's own, and a forecast unless it has one. `taken` are those before them."""
+def of_the_model(
+    analysis: Analysis, taken: Sequence[Exhibit], is_for_a_page: bool = False
+) -> list[Exhibit]:
+    """The family's own, and those of any model whose names it has left free. `taken` are those
+    before them."""
     family = analysis.study.family
     with blamed(family, "exhibits", is_named=False):
         own = list(family.exhibits(analysis))
@@ -86,17 +86,7 @@ def of_the_model(analysis: Analysis, taken: Sequence[Exhibit]) -> list[Exhibit]:
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f'{family.name}.exhibits: the name "{name}" is taken. Choose another.')
     own = [each.guarded(functools.partial(blamed, family, "exhibits", False)) for each in own]
-    if "forecast" in names:
-        return own
-    view = functools.cache(lambda: ForecastView(forecast(analysis), analysis.band))
-    general = Exhibit(
-        "forecast",
-        lambda: view().whole(),
-        section="Forecasts",
-        show=lambda _: view().parts(),
-        is_usual=not futures.obstacle(analysis.study),
-    )
-    return [*own, general]
+    return own + [x for x in dynamics.exhibits(analysis, is_for_a_page) if x.name not in names]
 
 
 def _estimates(trace: Trace) -> list[Part]:
@@ -126,10 +116,10 @@ def _of_the_chains(trace: Trace) -> list[Part]:
 
 def _by_draw(trace: Trace, name: str) -> pd.DataFrame:
     """Labelled as R's `posterior` package labels draws, from 1."""
-    dataset = group(trace, name).transpose("chain", "draw")
+    dataset = group(trace, name).transpose("chain", "draw", ...)
     chain, iteration = np.indices((dataset.sizes["chain"], dataset.sizes["draw"])).reshape(2, -1)
     labels = {".chain": chain + 1, ".iteration": iteration + 1, ".draw": np.arange(len(chain)) + 1}
-    columns = {variable: values.to_numpy().ravel() for variable, values in dataset.items()}
+    columns = {x: y.ravel() for x, y in shapes.flat(dataset, record_of(trace).axes)}  # type: ignore[arg-type]
     return pd.DataFrame(columns, pd.MultiIndex.from_frame(pd.DataFrame(labels)))
 
 
@@ -141,7 +131,7 @@ def _about(trace: Trace) -> pd.DataFrame:
         "verdict": " ".join(verdict.problems(trace)) or verdict.passed(trace),
         **({"log-likelihood": repr(record.climbed.log_likelihood)} if record.climbed else {}),
         **{name: str(value) for name, value in record.identity.options.items()},
-        **{f"fixed {name}": repr(value) for name, value in record.fixed.items()},
+        **{f"fixed {name}": repr(value) for name, value in record.identity.fixed.items()},
         **{f"{package} version": version for package, version in record.versions.items()},
     }
     return pd.Series(facts).rename_axis("item").to_frame("text")

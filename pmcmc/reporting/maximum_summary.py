@@ -18,9 +18,15 @@ def estimates(trace: Trace) -> list[Block]:
     assert record.climbed is not None
     climbed, name = record.climbed, record.settings["filter"]
     words = f"Log-likelihood: {climbed.log_likelihood:.2f}"
+    words += f" (Monte Carlo error {climbed.noise:.2f})" * bool(record.particles)
     words += family_of(trace).maximiser.conditions(climbed)
     words += f". {climbed.repeats} of {record.settings['starts']} climbs reached it, with seed "
-    words += f"{record.seeds[0]}. Standard errors are robust (White 1982). Filter: {name}"
+    kind = "from the likelihood's curvature" if record.particles else "robust (White 1982)"
+    words += f"{record.seeds[0]}. Standard errors are {kind}. Filter: {name}"
+    words += bool(record.particles) * (
+        f", {record.particles:,} particles, whose noise moves an estimate by about "
+        f"{climbed.imprecision:.2f} of its standard error"
+    )
     words += ", which is an approximation." if name in APPROXIMATE else "."
     blocks: list[Block] = [
         estimates_grid("Table 1: maximum-likelihood estimates", table(trace)),

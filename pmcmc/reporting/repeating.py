@@ -5,10 +5,12 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pmcmc._support.arviz_bridge import Trace
 from pmcmc.data.settings import Described
 from pmcmc.reporting.exhibits import Code, Part
-from pmcmc.studies.prior_files import parse_entry
+from pmcmc.studies.prior_files import in_words
 from pmcmc.studies.record import record_of
 
 _FLAGS = (
@@ -43,7 +45,7 @@ def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> lis
     ]
     commands += [["merge", *outs, "--out", "again"]] * (len(outs) > 1)
     commands += [["report", "again", *_flags(options)]]
-    priors = (f"{name} ~ {parse_entry(entry, name)}" for name, entry in record.priors.items())
+    priors = (f"{name} ~ {in_words(entry)}" for name, entry in record.priors.items())
     saving = "" if folder else 'Save the trace with pmcmc.save_run(trace, "RUN"). '
     saving += "This run was merged, and its parts are taken to be alike. " * (len(outs) > 1)
     return [
@@ -65,7 +67,7 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
             found += _flags({name: value.files} | joined)
             continue
         if isinstance(value, Mapping):
-            value = [f"{key}={x}" for key, x in value.items()]
+            value = [f"{key}={np.asarray(x).tolist()}" for key, x in value.items()]
         for each in value if isinstance(value, list | tuple) else [value]:
             if each is True:
                 found.append(flag)

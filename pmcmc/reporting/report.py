@@ -43,7 +43,7 @@ def report(
     """Write the page, by default as report.html in the run's folder, and return its path.
 
     `figures` and `tables` also saves each in that format, in a folder beside it. `states` adds the
-    smoothed states, and for a model of your own a forecast. `options` are those of `analyse`.
+    smoothed states, a forecast, responses, shocks and residuals. `options` are those of `analyse`.
     """
     trace, folder = trace_of(run), _folder(run)
     record, page = record_of(trace), Path(out or (folder or Path()) / "report.html")
@@ -61,7 +61,7 @@ def report(
     # Only with the states does the command run a user's code, and so make the same page.
     states = states or (has_exhibits and bool(family.code))
     with _noting_warnings() as cautions:
-        if record.reading is not None:
+        if record.reading is not None and not record.panel:
             own_sample.tell_if_far(record.name, data_of(trace).index, DataSection(**record.reading))
         listed = _listed(trace, options | {"progress": progress}, states, has_exhibits)
         sections, frames = _worked_out(listed, progress)
@@ -110,7 +110,7 @@ def _listed(
         return listed
     analysis = analysis_for(trace, options)
     listed.append(general.of_the_states(trace, analysis, options, ["smoothed"]))
-    own = general.of_the_model(analysis, listed)
+    own = general.of_the_model(analysis, listed, is_for_a_page=states)
     return listed[: None if states else -1] + own
 
 
@@ -127,7 +127,9 @@ def _worked_out(
             frames[each.name] = each.frame()
             sections.setdefault(str(each.section), []).extend(each.parts(frames[each.name]))
             display.advance(1)
-    return sections, {name: frame for name, frame in frames.items() if frame is not None}
+    return sections, {
+        name: frame for name, frame in frames.items() if frame is not None and frame.size
+    }
 
 
 def _laid_out(

@@ -12,7 +12,7 @@ from pmcmc.reporting import maximum_summary
 from pmcmc.reporting.layouts import LAYOUTS, Block, Grid
 from pmcmc.reporting.symbols import Symbol
 from pmcmc.samplers.evidence import log_mean
-from pmcmc.studies import verdict
+from pmcmc.studies import shapes, verdict
 from pmcmc.studies.record import record_of
 from pmcmc.studies.revisiting import family_of
 from pmcmc.studies.tables import MIXING, POSTERIOR, PUBLISHED, meanings, modes, table
@@ -67,7 +67,9 @@ def estimates(trace: Trace) -> list[Block]:
     blocks += [*_legend(trace), *family_of(trace).remarks(trace)]
     if record.fixed:
         blocks.append(
-            "Fixed: " + ", ".join(f"{n} = {x:.5g}" for n, x in record.fixed.items()) + "."
+            "Fixed: "
+            + ", ".join(f"{n} = {shapes.in_words(x, 5)}" for n, x in record.fixed.items())
+            + "."
         )
     if record.published:
         blocks.append(f"Published: {record.published.source}. {record.published.note}".strip())
@@ -81,7 +83,10 @@ def with_symbols(blocks: list[Block], trace: Trace) -> list[Block]:
 
     def widened(grid: Grid) -> Grid:
         (title, (corner, *headers)), *groups = grid.groups
-        rows = [[name, Symbol(symbols.get(name, "")), *cells] for name, *cells in grid.rows]
+        rows = [
+            [name, Symbol(symbols.get(shapes.parent(name), "")), *cells]
+            for name, *cells in grid.rows
+        ]
         return Grid(grid.caption, [(title, [corner, "symbol", *headers]), *groups], rows)
 
     captions = ("Table 1", "Mode ") if any(symbols.values()) else ()
