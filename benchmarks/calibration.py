@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the default sampler, for two models.
+"""Simulation-based calibration of the default sampler, for four models.
 
     python benchmarks/calibration.py --out runs/calibration
 
@@ -7,6 +7,11 @@ Target: every parameter's ranks pass a chi-squared test, at a 1% chance of a fal
 
 import argparse
 from pathlib import Path
+
+import numpy as np
+import numpyro
+import pandas as pd
+from numpyro.distributions import HalfNormal, Normal
 
 import pmcmc
 
@@ -20,10 +25,35 @@ def short_economy():
     return pmcmc.load("branger", end="1988-12", values=fixed | {"error_yields": 0.4})
 
 
+class Reverting(pmcmc.LinearGaussianModel):
+    level: float
+
+    def initial(self):
+        return pmcmc.stationary(self.transition())
+
+    def transition(self):
+        return pmcmc.Transition(0.5, 0.25)
+
+    def observation(self):
+        return pmcmc.Observation(1, 0.25, self.level)
+
+
+def hierarchy(units):
+    mean, spread = numpyro.sample("mean", Normal(0, 1)), numpyro.sample("spread", HalfNormal(1))
+    numpyro.sample("level", Normal(mean, spread).expand([units]))
+
+
+def panel():
+    data = pd.DataFrame({"unit": np.repeat(list("abcd"), [4, 6, 6, 8]), "y": np.arange(24.0)})
+    return pmcmc.load(Reverting, data=data, priors=hierarchy, panel="unit")
+
+
 # Each with its searches for modes. Four miss the economy's true mode one time in ten.
 STUDIES = {
     "stochastic-volatility": (lambda: pmcmc.load("stochastic-volatility", end="2017-05"), 4),
     "economy": (short_economy, 32),
+    "panel": (panel, 4),
+    "regimes": (lambda: pmcmc.load("regimes", end="1970Q4"), 4),
 }
 
 
@@ -43,7 +73,7 @@ def main() -> None:
             draws=500,
             tune=200,
             starts=starts,
-            particles=64,
+            particles=None if name in ("panel", "regimes") else 64,
         )
         print(f"{name}\n{found.table}\n", flush=True)
         found.plot().savefig(given.out / f"{name}.png", dpi=120)
