@@ -51,6 +51,8 @@ nav:
       - how-to/read-data.md
       - how-to/fetch-data.md
       - how-to/own-model.md
+      - how-to/arrays-and-priors.md
+      - how-to/time-and-panels.md
       - how-to/counts.md
       - how-to/own-family.md
       - how-to/study-files.md
@@ -59,6 +61,7 @@ nav:
       - how-to/states.md
       - how-to/check.md
       - how-to/forecast.md
+      - how-to/shocks.md
       - how-to/report.md
       - how-to/export.md
       - how-to/samplers.md
@@ -70,11 +73,13 @@ nav:
       - An uncertain bound: models/uncertain-bound.md
       - New Keynesian: models/new-keynesian.md
       - Option densities: models/option-densities.md
+      - Seven classics: models/classics.md
       - Stochastic volatility: models/stochastic-volatility.md
       - Local level: models/local-level.md
-  - Branger et al. replicated:
-      - The estimates: replication/estimates.md
-      - Section 5: replication/section-5.md
+  - Replications:
+      - Branger et al.'s estimates: replication/estimates.md
+      - Their Section 5: replication/section-5.md
+      - The classics: replication/classics.md
   - Methods:
       - methods/filters.md
       - methods/samplers.md
