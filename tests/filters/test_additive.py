@@ -131,9 +131,9 @@ def test_a_singular_transition_gives_the_kalman_filters_answers_and_a_negative_s
 
 
 def test_only_a_first_point_makes_it_the_default():
-    approximate = list(choice.APPROXIMATE)
-    assert choice.allowed(Floored(push=PUSH)) == ["bootstrap", "linearised", *approximate]
-    assert choice.allowed(Marked(push=PUSH)) == ["linearised", "bootstrap", *approximate]
+    blind, approximate = ["bootstrap", "laplace"], list(choice.APPROXIMATE)
+    assert choice.allowed(Floored(push=PUSH)) == [*blind, "linearised", *approximate]
+    assert choice.allowed(Marked(push=PUSH)) == ["linearised", *blind, *approximate]
 
 
 @pytest.mark.parametrize(

@@ -19,13 +19,17 @@ dense = jax.jit(lambda values, y: dense_kalman.log_predictive(Linear(**values), 
 SIZES = [(1, 1), pytest.param(2, 3, marks=pytest.mark.slow), (6, 4), (50, 23)]
 
 
+def diffuse_pivots(peer):
+    return np.sum(np.diagonal(peer.forecasts_error_diffuse_cov) > 1e-10)
+
+
 @pytest.mark.parametrize(("states", "series"), SIZES)
 def test_likelihoods_and_states_are_those_of_statsmodels(states, series):
     kinds = itertools.product(["stationary", "diffuse", "vague"], [False, True], [0, 0.25])
     for seed, kind in enumerate(kinds):
         values, data = random_case(seed, states, series, *kind)
         found, peer = smoother(values, data), in_statsmodels(values, data).smooth()
-        if np.sum(np.diagonal(peer.forecasts_error_diffuse_cov) > 1e-10) > states:
+        if kind[0] == "diffuse" and diffuse_pivots(peer) > states:
             # It took rounding for one more diffuse element, so its vague start must stand in.
             vague = in_statsmodels(values | {"first": np.full(states, 1e6)}, data).loglike()
             vague += np.linalg.slogdet(1e3 * values["matrix"])[1]
