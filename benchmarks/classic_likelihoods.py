@@ -145,10 +145,8 @@ def main() -> None:
     for name in given.only:
         for what, found, answer, slack in CASES[name](given.folder):
             all_met &= (met := found >= answer if slack is None else abs(found - answer) <= slack)
-            print(
-                f"| {name} | {what} | {found:.6f} | {answer} | {slack} | {'met' if met else 'MISSED'} |",
-                flush=True,
-            )
+            cells = name, what, f"{found:.6f}", answer, slack, "met" if met else "MISSED"
+            print("", *cells, "", sep=" | ", flush=True)
     raise SystemExit(not all_met)
 
 

@@ -99,7 +99,8 @@ def main() -> None:
         print(
             f"| {name} | {record_of(trace).settings['sampler']} | {seconds:.0f} s | "
             f"{time.process_time() - cpu:.0f} CPU s | {means} | "
-            f"largest gap {max(gaps.values(), default=0):.1f} s.e. | {'met' if met else 'MISSED'} |",
+            f"largest gap {max(gaps.values(), default=0):.1f} s.e. | "
+            f"{'met' if met else 'MISSED'} |",
             flush=True,
         )
     raise SystemExit(not all_met)
