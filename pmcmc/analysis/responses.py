@@ -82,6 +82,9 @@ def _of_a_unit(analysis: Analysis, horizon: int, size: float) -> list[pd.DataFra
         if not named:
             return pd.DataFrame(index=steps)
         values = np.stack([x[:, moves].swapaxes(1, 2) for x in named.values()], axis=-1)
+        # A shock that cannot move a series leaves rounding errors, which a figure would magnify.
+        largest = np.nan_to_num(np.abs(values)).max(axis=(1, 2), keepdims=True)
+        values = np.where(np.abs(values) < 1e-12 * largest, 0, values)
         columns = bands.labels(shock=shocks, series=list(named))
         return bands.framed(bands.of_draws(values, analysis.band), _STATISTICS, steps, columns)
 

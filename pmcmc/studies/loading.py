@@ -133,8 +133,9 @@ def _family(lineage: list[tuple[Path, StudyFile]]) -> Family:
 
 def load_shipped_models() -> None:
     for path in files.shipped("models").values():
-        if ".py" in (files.read_study(path).model or ""):
+        if ".py" in ((file := files.read_study(path)).model or ""):
             _family(_lineage(path))
+            _layers(path, file)  # For any function of priors.
 
 
 def _lineage(path: Path) -> list[tuple[Path, StudyFile]]:

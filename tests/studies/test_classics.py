@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pmcmc
+from pmcmc.studies import loading, prior_functions
+from pmcmc.studies.prior_files import as_entry
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -36,3 +38,10 @@ def test_the_new_keynesian_solution_is_stable_and_meets_its_equations():
     ]
     np.testing.assert_allclose(gaps, 0, atol=1e-12)
     assert np.abs(np.linalg.eigvals(matrix)).max() < 1
+
+
+def test_a_run_with_a_shipped_function_of_priors_needs_nothing_loaded(monkeypatch):
+    entry = as_entry(next(iter(pmcmc.load("regimes").priors.values())))
+    monkeypatch.setattr(prior_functions, "_LOADED", {})
+    loading.load_shipped_models()
+    assert prior_functions.already_loaded(entry).name == "priors"
