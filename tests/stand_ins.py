@@ -50,6 +50,6 @@ def awkward_trace():
         "meanings": {name: pmcmc.Meaning(name, name, name) for name in priors},
         "prior_percentiles": {new: record.prior_percentiles[old] for old, new in names.items()},
     }
-    posterior = groups["posterior"][list(names)].rename(names)
+    posterior, prior = (groups[x][list(names)].rename(names) for x in ("posterior", "prior"))
     posterior.attrs[ATTRIBUTE] = record.model_copy(update=changes).model_dump_json()
-    return arviz_bridge.from_groups(groups | {"posterior": posterior})
+    return arviz_bridge.from_groups(groups | {"posterior": posterior, "prior": prior})

@@ -86,7 +86,8 @@ def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt
     site_labels = mixtures.overlapping([x.mixture for x in found], [x.draws for x in found])
     labels = np.repeat(site_labels, sizes)
     # Each team that found a mode has measured it. The largest has missed the least of it.
-    each = [np.bincount(labels, mixture.weights * (teams == x)) for x in range(len(by_team))]
+    once = mixture.weights * np.repeat([_own_share(x, by_team[team]) for team, x in sites], sizes)
+    each = [np.bincount(labels, once * (teams == x)) for x in range(len(by_team))]
     mass = np.max(each, axis=0) * masses.sum()
     log_evidence, mass = top + np.log(mass.sum()), mass / mass.sum()
     ranks = np.argsort(np.argsort(-mass, kind="stable"))
@@ -106,3 +107,9 @@ def pooled(by_team: list[list[Found]], rng: np.random.Generator) -> tuple[Learnt
     climbs = np.zeros((len(by_team), len(ranks)), int)
     np.add.at(climbs, (site_teams, ranks[site_labels]), [x.climbs for x in found])
     return learnt, climbs[:, : len(mass)]
+
+
+def _own_share(site: Found, of_its_team: list[Found]) -> float:
+    """Of its draws, those where no other site has more mass. Sites that overlap then count once."""
+    heights = [x.log_mass + x.mixture.log_density(site.draws) for x in (site, *of_its_team)]
+    return float(np.mean(np.argmax(heights, axis=0) == 0))

@@ -119,7 +119,7 @@ def test_an_output_sees_its_own_periods_covariates_and_a_forecast_asks_for_their
     np.testing.assert_allclose(means["level"], means["state"] * np.arange(6), atol=1e-12)
     sample = pmcmc.simulate(study, 6, states=True)
     np.testing.assert_allclose(sample["level"], sample["state"] * sample["price"])
-    with pytest.raises(pmcmc.InputError, match="future of the covariates: price"):
+    with pytest.raises(pmcmc.InputError, match='future of the covariates, and "price"'):
         pmcmc.forecast(study)
 
 
@@ -162,4 +162,5 @@ def test_a_model_that_cannot_be_simulated_is_told_so_and_keeps_its_other_results
     analysis = pmcmc.analyse(pmcmc.load(Scored, data=[9, 8, 7]))
     with pytest.raises(pmcmc.InputError, match="must draw from each of the laws of Scored"):
         pmcmc.forecast(analysis)
-    assert [each.is_usual for each in general.of_the_model(analysis, [])] == [False]
+    usual = {each.name: each.is_usual for each in general.of_the_model(analysis, [])}
+    assert not usual["forecast"]

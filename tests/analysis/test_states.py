@@ -51,6 +51,7 @@ def test_the_shadow_rate_is_the_one_month_shadow_yield_of_the_states():
     np.testing.assert_allclose(mean[["shadow_rate", "shadow_y3m"]], curve.shadow, atol=1e-9)
 
 
+@pytest.mark.lengthy
 def test_the_pandemic_is_finite_and_named():
     with pytest.warns(pmcmc.FilterWarning) as caught:
         found = pmcmc.states(pmcmc.load("branger-zlb"), **PANDEMIC, **SETTINGS)

@@ -60,6 +60,7 @@ def test_the_summary_shows_symbols_meanings_and_units_and_runs_no_code(run, run_
     assert r"$\sigma$\textsubscript{$\eta$}" in run_command("summary", run, "--format", "latex")[1]
 
 
+@pytest.mark.lengthy
 def test_the_report_has_its_exhibits_once_its_code_may_run(run, run_command, tmp_path):
     code, _, err = run_command("report", run, "--out", tmp_path / "plain.html")
     assert (code, "Running" in err, "--states" in err) == (0, False, True)

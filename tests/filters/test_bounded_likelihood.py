@@ -37,6 +37,7 @@ def both_filters(bound):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_with_the_bound_far_away_both_filters_equal_the_rao_blackwellised_likelihood():
     study = pmcmc.load("branger", **SHORT)
     yields = BoundedLongRunRisks(study.values, tuple(study.data)).shadow.yields

@@ -80,7 +80,11 @@ def test_rao_blackwell_equals_kalman_when_variance_is_constant():
 
 @pytest.mark.parametrize(
     ("values", "proposal"),
-    [(TABLE_1, "twisted"), (TABLE_1, "one-step"), (TWO_VARIANCES, "twisted")],
+    [
+        (TABLE_1, "twisted"),
+        (TABLE_1, "one-step"),
+        pytest.param(TWO_VARIANCES, "twisted", marks=pytest.mark.lengthy),
+    ],
 )
 @pytest.mark.slow
 def test_the_estimate_is_unbiased_against_averaging_over_variance_paths(values, proposal):

@@ -1,7 +1,7 @@
 """Study and prior files that use every key and choice between them, and what each is read as."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +102,8 @@ STUDIES = {
 }
 
 
-def listing(folder: Path) -> Listing:
+def listing(folder: Path, wanted: Container[str] | None = None) -> Listing:
+    """Of the shipped studies, only those among any `wanted` items."""
     _write_data(folder)
     (folder / "mine.toml").write_text(PRIOR_FILE)
     found: Listing = {}
@@ -111,7 +112,8 @@ def listing(folder: Path) -> Listing:
         found |= loaded(f"study file ({name})", path, is_about_data="[data]" in text)
     for name, *_ in map(str.split, outputs.printed("models").splitlines()):
         more = {"data": folder / "plain.csv"} if name == "wu-xia-euro" else {}
-        found |= loaded(f"shipped study {name}", name, **more)
+        if wanted is None or f"shipped study {name}" in wanted:
+            found |= loaded(f"shipped study {name}", name, **more)
     return found
 
 
@@ -132,12 +134,13 @@ def loaded(item: str, source: Path | str, is_about_data: bool = False, **more: P
 def _settings(study: Any) -> Iterator[tuple[str, Facts]]:
     if study.title == "Mine":
         yield "is titled", {}
-    if study.fixed:
-        yield "fixes", near(study.fixed)
+    if fixed := {name: x for name, x in study.fixed.items() if not np.ndim(x)}:
+        yield "fixes", near(fixed)
     points = {
         f"{name} {x}%": prior.quantile(x / 100)
         for name, prior in study.priors.items()
         for x in (10, 90)
+        if hasattr(prior, "quantile")
     }
     yield "estimates", near({"parameters": len(study.priors), **points})
     if study.rivals:

@@ -54,7 +54,8 @@ def test_every_excuse_is_still_needed():
 
 @every_release
 def test_released_study_and_prior_files_mean_what_they_did(release, tmp_path):
-    require_kept(recorded(release, "inputs"), inputs.listing(tmp_path))
+    released = recorded(release, "inputs")
+    require_kept(released, inputs.listing(tmp_path, released))
 
 
 @every_release

@@ -107,7 +107,7 @@ def assert_exact(result, space, grid):
     ("sampler", "changes"),
     [
         ("pmmh", {}),
-        ("delayed", {"draws": 11_000}),
+        pytest.param("delayed", {"draws": 11_000}, marks=pytest.mark.lengthy),
         ("random-walk", {"draws": 12_000}),
         ("correlated", {"particles": 32, "draws": 6000}),
         ("gibbs", {"particles": 5, "draws": 6000}),
@@ -186,6 +186,7 @@ def test_the_check_catches_a_missing_jacobian(targets, warm, grid):
         assert_exact(result, space, grid)
 
 
+@pytest.mark.lengthy
 def test_the_check_catches_a_redrawn_current_likelihood(targets, warm, grid, monkeypatch):
     def redrawing(ask, state, move, dice, filtered=kernel.filtered):
         again = ask("true", dice.key(), state.position)

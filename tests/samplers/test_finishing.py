@@ -84,7 +84,8 @@ def test_rare_lucky_estimates_bring_more_particles():
         factor = jnp.where(jax.random.uniform(key) < chance, gain, 1) / (1 + chance * (gain - 1))
         return normal(key, values, data) + jnp.log(factor)
 
-    result = run(Target(SPACE, lucky), warmed_up(1.0, 64))
+    # A shorter run may end before it meets one.
+    result = run(Target(SPACE, lucky), warmed_up(1.0, 64), ess=4000)
     assert result.particles == 256
     assert "with 256 particles" in result.mends[0]
     assert run(Target(SPACE, lucky), warmed_up(1.0, 64), particles=64, draws=50).particles == 64

@@ -39,6 +39,7 @@ def target_of(size):
     return Target(space, log_likelihood, None, DATA[:size], 0)
 
 
+@pytest.mark.lengthy
 def test_tempering_is_unbiased():
     result = driver.run(target_of(30), Settings(sampler="smc", chains=8, draws=1000))
     estimate, error = log_mean(np.array(result.log_evidence))

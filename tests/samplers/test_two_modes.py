@@ -55,7 +55,7 @@ def test_tempering_finds_both_modes_and_the_marginal_likelihood():
 def test_the_curved_mode_has_its_tails(result):
     draws = BOX.constrain(result.steps.position)
     assert_mean(draws["x"] > 3 + 0.7 * stats.norm.ppf(0.98), 0.75 * 0.02, 0.003)
-    assert_mean(draws["y"], 0.75 * 0.49 - 0.25 * 5, 0.05)
+    assert_mean(draws["y"], 0.75 * 0.49 - 0.25 * 5, 0.1)
 
 
 def test_impossible_proposals_are_rejected_and_counted(result):

@@ -91,7 +91,7 @@ def test_a_particle_filters_maximum_and_errors_are_those_of_quadrature():
         chances = stats.poisson.pmf(counts[:, None], np.exp(x[0] + x[1] * nodes))
         return -np.log(chances @ weights / weights.sum()).sum()
 
-    best = optimize.minimize(depth, [0.5, 0.7])
+    best = optimize.minimize(depth, [0.5, 0.7], bounds=[(None, None), (0.01, None)])
     errors = np.sqrt(np.diag(np.linalg.inv(approx_hess(best.x, depth))))
     # These priors would pull a posterior's mode more than a standard error away.
     priors = {"mean": Normal(0, 0.2), "spread": LogNormal(0.3, 0.5)}

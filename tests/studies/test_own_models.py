@@ -95,7 +95,7 @@ def test_a_faulty_model_is_refused_in_its_authors_terms(model, message):
     [
         ({}, "neither a value nor a prior for level"),
         ({"levle": Normal(0, 1)}, 'Did you mean "level"'),
-        ({"level": laws.Poisson(1)}, "Poisson cannot be a prior"),
+        ({"level": laws.Poisson(1)}, "Poisson is discrete"),
         ({"level": 1.0}, "nothing to estimate"),
     ],
 )

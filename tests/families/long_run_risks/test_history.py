@@ -72,6 +72,7 @@ def test_states_and_their_bands_are_the_kalman_filters_when_it_is_exact(gaussian
         np.testing.assert_allclose(frame[model]["inflation_volatility"], 0.084)
 
 
+@pytest.mark.lengthy
 def test_a_gaussian_forecast_has_its_closed_form(gaussian):
     found, mean, covariance = gaussian
     outlook, economy = pmcmc.forecast(found, horizon=24), PlainEconomy(GAUSSIAN)
@@ -93,6 +94,7 @@ def test_a_gaussian_forecast_has_its_closed_form(gaussian):
     assert (outlook.waiting == 0).all()
 
 
+@pytest.mark.lengthy
 def test_each_way_of_the_split_is_the_reference_price_at_those_states(analysis):
     month, values = "2012-07", analysis.values
     split, fitted = results.yield_split(analysis).loc[month], results.fitted_yields(analysis)

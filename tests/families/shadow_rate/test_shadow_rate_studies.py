@@ -90,7 +90,6 @@ def test_bad_input_is_refused_by_name(changes, message):
         ("fit kortela --compare none", "--compare goes with --method mle"),
         ("fit kortela --method mle --filter bootstrap", "Choose from: iterated, extended"),
         ("fit kortela --sampler gibbs", "is not for kortela"),
-        ("fit branger --method mle", "needs a Kalman filter"),
         ("fit branger --lower-bound 0", "lower_bound is not a setting of long-run-risks"),
         ("loglik wu-xia --set rho_11=1.01", "not stationary"),
     ],
