@@ -1,5 +1,6 @@
 """The filters by name, and which of them a model allows."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -77,9 +78,7 @@ class Choice:
     def run(self, key: Array, model: Any, table: Array, particles: int) -> Estimate:
         if isinstance(model, Panel):
             is_light = not (self.has_particles or dense_form.is_large(model.first()))
-            return model.estimate(
-                lambda *given: self.run(*given, particles=particles), key, is_light
-            )
+            return model.estimate(functools.partial(self.run, particles=particles), key, is_light)
         if self.name == "forward":
             return forward.forward_filter(key, model, table)
         if self.name == "kalman":
