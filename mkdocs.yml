@@ -58,6 +58,9 @@ nav:
       - how-to/study-files.md
       - how-to/fit.md
       - how-to/shadow-rate.md
+      - how-to/premia.md
+      - how-to/other-countries.md
+      - how-to/monthly-round.md
       - how-to/states.md
       - how-to/check.md
       - how-to/forecast.md
@@ -79,6 +82,7 @@ nav:
   - Replications:
       - Branger et al.'s estimates: replication/estimates.md
       - Their Section 5: replication/section-5.md
+      - Term premia and shadow rates to 2025: replication/term-premia.md
       - The classics: replication/classics.md
   - Methods:
       - methods/filters.md

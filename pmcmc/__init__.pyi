@@ -18,14 +18,16 @@ from .analysis.forecasting import forecast as forecast
 from .analysis.leaving_out import leave_future_out as leave_future_out
 from .analysis.noise import particles_needed as particles_needed
 from .analysis.predictive import predict as predict
+from .analysis.real_time import real_time as real_time
 from .analysis.residuals import residuals as residuals
 from .analysis.responses import responses as responses
+from .analysis.revisions import revisions as revisions
 from .analysis.scores import pointwise as pointwise
 from .analysis.scores import scores as scores
 from .analysis.states import states as states
 from .data.public_services import fetch_data as fetch_data
 from .data.understanding import read_data as read_data
-from .families.long_run_risks.pricing import price as price
+from .families.common.pricing import price as price
 from .filters.assumed_density import assumed_density_filter as assumed_density_filter
 from .filters.backward import backward_smoother as backward_smoother
 from .filters.dense_form import stationary as stationary
@@ -76,6 +78,7 @@ from .studies.sampling import sample as sample
 from .studies.simulating import simulate as simulate
 from .studies.tables import modes as modes
 from .studies.tables import table as table
+from .studies.updating import update as update
 from .studies.verdict import problems as problems
 
 __version__: str

@@ -19,12 +19,12 @@ from pmcmc.families.long_run_risks.figures.long_run import (
     yield_distribution,
     yield_loadings,
 )
-from pmcmc.families.shadow_rate.figures import lines
+from pmcmc.families.shadow_rate.figures import lines, shadow_rate
 from pmcmc.reporting.figures.data_tables import data
 from pmcmc.reporting.figures.dynamics import decomposition, residuals, responses, scores, shocks
 from pmcmc.reporting.figures.panels_of_curves import curves
 from pmcmc.reporting.figures.posterior import prior_and_posterior
-from pmcmc.reporting.figures.series import states
+from pmcmc.reporting.figures.series import real_time, states
 
 __all__ = [
     "curves",
@@ -38,10 +38,12 @@ __all__ = [
     "premium_loadings",
     "prior_and_posterior",
     "probit",
+    "real_time",
     "residuals",
     "responses",
     "risk_premia",
     "scores",
+    "shadow_rate",
     "shocks",
     "spells",
     "states",

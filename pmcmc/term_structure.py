@@ -2,7 +2,7 @@
 
 Each takes a run, a study or, to share the filtering and choose the dates, `analyse(...)` of one.
 Rates are in percent a year, and maturities in months. A frame's last level of columns has the
-`estimate`, and for a posterior the `lower` and `upper` ends of its band.
+`estimate`, and for a posterior or a term premium the `lower` and `upper` ends of its band.
 `pmcmc.plots.lines` draws it.
 
 Over draws from a posterior, states come from the exact filter, with bands. At a study's values or a
@@ -23,7 +23,12 @@ from pmcmc.families.shadow_rate.results.fit import (
     fitted_rates,
     shadow_rate,
 )
-from pmcmc.families.shadow_rate.results.outlook import lift_off_horizon, out_of_sample, term_premia
+from pmcmc.families.shadow_rate.results.outlook import (
+    latest,
+    lift_off_horizon,
+    out_of_sample,
+    term_premia,
+)
 from pmcmc.families.shadow_rate.results.the_bound import (
     bound_effect,
     censoring,
@@ -40,6 +45,7 @@ __all__ = [
     "fit_errors",
     "fitted_curve",
     "fitted_rates",
+    "latest",
     "lift_off_horizon",
     "likelihood_gap",
     "out_of_sample",

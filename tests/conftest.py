@@ -24,6 +24,7 @@ SLOW = """
     reporting/test_export reporting/test_report samplers/test_exact_posterior
     samplers/test_hamiltonian samplers/test_finishing samplers/test_marginal_likelihood
     studies/test_compiling studies/test_faulty_laws studies/test_maximum_likelihood
+    studies/test_updating families/shadow_rate/test_scenarios
     studies/test_memory studies/test_own_models studies/test_replacing test_notebooks
 """
 # At the end, these would leave the other workers idle.

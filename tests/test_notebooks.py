@@ -36,6 +36,12 @@ SIZES = {
         "sampler": TINY_RUN | {"draws": 8, "chains": 1},
     },
     "8-option-densities": {"every": 25},
+    "10-monthly-round": {
+        "data": {"start": "2003", "factors": 2},
+        "ends": ["2010-10", "2010-12"],
+        "starts": 2,
+        "since": "2010-09",
+    },
     "9-cpu-against-gpu": {"study": "local-level", "particles": 8, "batch": "8", "fit": TINY_RUN},
 }
 

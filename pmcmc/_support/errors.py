@@ -87,3 +87,16 @@ def require_number(
     limit = f" above {above:g}" * (above > -math.inf) + f", {least:g} or more" * (least > -math.inf)
     shown = f"{float(value):g}" if isinstance(value, Real) else repr(value)
     raise InputError(f"{name} is {shown}, but must be a finite number{limit}.")
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """For a page or a workbook, which must carry them even for a user who has silenced them."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        for category in (FilterWarning, InputWarning):
+            warnings.simplefilter("always", category)
+        yield messages
+    for message, each in {str(each.message): each for each in caught}.items():
+        messages += [message] * issubclass(each.category, FilterWarning | InputWarning)
+        warnings.warn_explicit(message, each.category, each.filename, each.lineno)

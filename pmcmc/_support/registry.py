@@ -13,7 +13,8 @@ FAMILIES = {
 }
 # These modules import no JAX, so that `pmcmc --help` is quick.
 _COMMANDS = (
-    "long_run_risks.commands:price",
+    "common.curve_commands:price",
+    "shadow_rate.commands:premia",
     "uncertain_bound.commands:uncertain_bound",
     "new_keynesian.commands:new_keynesian",
     "option_densities.commands:option_densities",

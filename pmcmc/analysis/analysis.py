@@ -22,7 +22,7 @@ from pmcmc.analysis import bands, futures, scenarios
 from pmcmc.data.calendars import label
 from pmcmc.data.settings import Data, DataSection
 from pmcmc.filters import naming
-from pmcmc.filters.state_draws import Effort, Named, named_draws
+from pmcmc.filters.state_draws import Effort, Named, filtered_vectors, named_draws
 from pmcmc.samplers import arrays
 from pmcmc.samplers.target import as_key, key_data
 from pmcmc.samplers.workers import Workers
@@ -56,6 +56,8 @@ class Analysis:
     # The arguments that a family adds, and what to say of a run that is not the family's.
     own_options: ClassVar[tuple[str, ...]] = ()
     refusal: ClassVar[str] = ""
+    # Whether its results are of the model and the dates that were fitted.
+    is_as_fitted: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -75,7 +77,8 @@ class Analysis:
         require_count("seed", seed, 0)
         if not 0 < as_number(band, "The band") < 1:
             raise InputError(f"The band is {band:g}, but must be a probability, such as 0.9.")
-        self.source, self.is_posterior, self.smoothed = source, count > 0, smoothed
+        self.source, self.has_draws, self.smoothed = source, count > 0, smoothed
+        self.is_posterior = self.has_draws and not revisiting.is_maximum(source)
         self.band, self.seed, self.progress = band, seed, progress
         study = revisiting.study_of(source)
         self.values = revisiting.parameter_sets(source, study, values or {}, 0)[0]
@@ -104,8 +107,12 @@ class Analysis:
 
     def __repr__(self) -> str:
         kind = "smoothed" if self.smoothed else "filtered"
-        where = f"over {len(self.sets)} posterior draws" if self.is_posterior else "at one point"
-        return f"{self.study.title}\n{kind} states {where}, {self.study.period}"
+        return f"{self.study.title}\n{kind} states {self.where}, {self.study.period}"
+
+    @property
+    def where(self) -> str:
+        kind = "posterior draws" if self.is_posterior else "draws about the maximum"
+        return f"over {len(self.sets)} {kind}" if self.has_draws else "at one point"
 
     @functools.cached_property
     def _units(self) -> list["Analysis"]:
@@ -176,6 +183,28 @@ class Analysis:
 
     def forecast(self, horizon: int, paths: int | None, months: Any = None) -> Any:
         return self.forecast_given(None, horizon, paths, months)
+
+    def scenario(
+        self, given: Any, bound: float | None, horizon: int | None, paths: int | None, months: Any
+    ) -> Any:
+        if bound is not None:
+            raise InputError(f"{self.study.model} has no lower bound. Leave bound out.")
+        return self.forecast_given(given, horizon, paths, months)
+
+    def latest(self) -> pd.DataFrame:
+        """A row for each state in the last period, with its `change` since the one before."""
+
+        def rows(unit: Analysis) -> list[pd.DataFrame]:
+            last = unit.summed_up.frames[0].iloc[-2:].rename(columns={"mean": "estimate"})
+            found = last.iloc[-1].unstack(sort=False)[["estimate", "lower", "upper"]]
+            change = last.xs("estimate", axis=1, level="statistic").diff().iloc[-1]
+            return [found.assign(change=change)]
+
+        return self.by_unit(rows)[0]
+
+    def filtering(self) -> Callable[..., Any]:
+        """What gives the filtered states that its results rest on, as `filtered_vectors` does."""
+        return filtered_vectors
 
     def forecast_given(
         self, given: Any, horizon: int | None, paths: int | None, months: Any
@@ -289,6 +318,7 @@ def analyse(
     units: Units | None = None,
     values: Mapping[str, Any] | None = None,
     at_bound: str | None = None,
+    policy_rate: Data | None = None,
     smoothed: bool = False,
     draws: int | None = None,
     particles: int | None = None,
@@ -301,13 +331,14 @@ def analyse(
     first asked to.
 
     Estimates are at a study's values or the medians of a run's largest mode, changed by `values`.
-    Bands enclose the probability `band`, over `draws` from the posterior. Other data or dates leave
-    the parameters as they are. `pmcmc.results` explains `at_bound` and `simulated`.
+    Bands enclose the probability `band`, over `draws` from the posterior, or if asked about a
+    maximum. Other data or dates leave the parameters as they are. `pmcmc.results` explains
+    `at_bound` and `simulated`. `policy_rate` is a series to draw beside a shadow rate.
     """
     return analysis_for(source, changed_from_defaults(analyse, locals()))
 
 
-_NOT_GENERAL = ("source", "at_bound", "simulated")
+_NOT_GENERAL = ("source", "at_bound", "policy_rate", "simulated")
 OPTIONS = [name for name in inspect.signature(analyse).parameters if name not in _NOT_GENERAL]
 
 
@@ -315,6 +346,11 @@ def class_for(source: Source) -> type[Analysis]:
     if isinstance(source, Analysis):
         return type(source)
     return revisiting.family_of(source).analysis or Analysis
+
+
+def as_fitted(run: Trace, **options: Any) -> Analysis:
+    cls = class_for(run)
+    return (cls if cls.is_as_fitted else Analysis)(run, **options)
 
 
 @in_float64

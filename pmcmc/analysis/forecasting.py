@@ -27,6 +27,7 @@ def forecast(
     months: Sequence[int] | None = None,
     paths: int | None = None,
     given: Any = None,
+    bound: float | None = None,
     draws: int | None = None,
     particles: int | None = None,
     band: float | None = None,
@@ -44,14 +45,15 @@ def forecast(
 
     The result has the frames `series`, `states` and `paths`, for a `horizon` of 12 periods by
     default. For a model of yields with nothing given, it has `yields` of maturities in `months`,
-    `shadow_rate`, `lift_off` and `waiting`, for 120 months.
+    `shadow_rate`, `lift_off` and `waiting`, for 120 months. So it has with another lower `bound`
+    from today on, and for a shadow-rate model that is given the `policy_rate` month by month.
     """
     settings = changed_from_defaults(
-        forecast, locals(), but=("horizon", "months", "paths", "given")
+        forecast, locals(), but=("horizon", "months", "paths", "given", "bound")
     )
     if horizon is not None:
         require_count("horizon", horizon, 1, 1200)
     made = as_analysis(source, settings, class_for(source).to_forecast)
-    if given is not None:
-        return made.forecast_given(given, horizon, paths, months)
+    if given is not None or bound is not None:
+        return made.scenario(given, bound, horizon, paths, months)
     return made.forecast(horizon or made.usual_horizon, paths, months)

@@ -19,11 +19,10 @@ from pmcmc._support.precision import in_float64
 from pmcmc.analysis import scores
 from pmcmc.data import series
 from pmcmc.data.calendars import label
-from pmcmc.state_space.roles import methods_of
-from pmcmc.studies import revisiting, sampling
+from pmcmc.studies import revisiting, sampling, updating
 from pmcmc.studies.study import Study
 
-_MOST_SHAPE, _DRAWS, _PARTICLES = 0.7, 1000, 1000
+MOST_SHAPE, _DRAWS, _PARTICLES = 0.7, 1000, 1000
 
 
 class Comparison(NamedTuple):
@@ -72,12 +71,10 @@ def leave_future_out(
 def _scored(study: Study, later: pd.Index, seed: int, progress: bool) -> tuple[list[float], int]:
     """And the number of fits."""
     found: list[float] = []
-    fits, times = 0, study.data.index.get_level_values(-1)
+    fits, times, trace = 0, study.data.index.get_level_values(-1), None
     while len(found) < len(later):
         ahead, fits = later[len(found) :], fits + 1
-        trace = sampling.sample(
-            _before(study, times < ahead[0]), seed=seed + fits, progress=progress
-        )
+        trace = fitted_to(study, times < ahead[0], trace, {"seed": seed + fits}, progress)
         sets = revisiting.parameter_sets(trace, study, {}, _DRAWS)
         terms = scores.by_draw(study, sets, _PARTICLES, seed)
         by_time = pd.DataFrame(terms.T, times).groupby(level=0).sum().loc[ahead].to_numpy()
@@ -85,14 +82,24 @@ def _scored(study: Study, later: pd.Index, seed: int, progress: bool) -> tuple[l
         for term, so_far in zip(by_time, by_time.cumsum(axis=0), strict=True):
             found.append(float(logsumexp(weights + term)))
             weights, shape = pareto_smoothed(so_far)
-            if shape > _MOST_SHAPE:
+            if shape > MOST_SHAPE:
                 break
     return found, fits
 
 
+def fitted_to(
+    study: Study, is_known: np.ndarray, last: Trace | None, given: dict[str, Any], progress: bool
+) -> Trace:
+    """The posterior given some rows, from the `last` one if there is one."""
+    earlier = _before(study, is_known)
+    if last is None:
+        return sampling.run(earlier, given, progress=progress)
+    return updating.posterior(last, earlier, given, progress=progress)
+
+
 def _before(study: Study, is_known: np.ndarray) -> Study:
     """Later rows stay, empty, so that every fit has one program. A factor would still see them."""
-    if methods_of(study.family.model, "factor"):
+    if study.family._has_factor:
         return dataclasses.replace(study, data=study.data[is_known])
     data = study.data.copy()
     data.loc[~is_known, study.observed] = np.nan

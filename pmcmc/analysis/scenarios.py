@@ -1,6 +1,6 @@
 """What a user says of the periods after the data: the covariates, and any series' path."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,33 +16,31 @@ from pmcmc.studies.study import Study
 _STEP = "step"
 
 
-def read(given: Any, study: Study) -> list[pd.DataFrame]:
-    """For each unit, a frame by step of the columns that are given."""
+def read(given: Any, study: Study, also: Sequence[str] = ()) -> list[pd.DataFrame]:
+    """For each unit, a frame by step of the data's columns, and any others, that are given."""
     if given is None or (isinstance(given, Mapping) and not given):
         return [pd.DataFrame()] * len(study._units)
     if isinstance(given, Mapping):
         given = pd.DataFrame({name: pd.Series(x, dtype=float) for name, x in given.items()})
         given = given.set_axis(given.index + (0 in given.index)).rename_axis(_STEP).sort_index()
-    panel = study.family.panel
-    tables = reading.tables_of(given, DataSection(), [*study.data, _STEP, *(panel or [])[:1]])
+    panel, names = study.family.panel, [*study.data, *also]
+    tables = reading.tables_of(given, DataSection(), [*names, _STEP, *(panel or [])[:1]])
     if not panel:
-        return [_by_step(tables, study)]
+        return [_by_step(tables, study, names)]
     has_units = any(labels.key(x.name) == labels.key(panel.name) for t in tables for x in t.columns)
     parts = panels.split(tables, panel.name) if has_units else dict.fromkeys(panel.units, tables)
     require_known(parts, panel.units, f"unit of {panel.name} called", "The given path")
     units = zip(panel.units, study._units, strict=True)
-    return [_by_step(parts[name], x) if name in parts else pd.DataFrame() for name, x in units]
+    return [_by_step(parts[x], unit, names) if x in parts else pd.DataFrame() for x, unit in units]
 
 
-def _by_step(tables: list[Table], study: Study) -> pd.DataFrame:
-    known, found = {labels.key(name): name for name in study.data}, {}
+def _by_step(tables: list[Table], study: Study, names: list[str]) -> pd.DataFrame:
+    known, found = {labels.key(name): name for name in names}, {}
     for table in tables:
         columns = {labels.key(x.name): x for x in table.columns}
         steps = _steps(table, columns.pop(_STEP, None), study.data.index)
         for key, column in columns.items():
-            require_known(
-                [known.get(key, column.name)], study.data, "series or covariate", table.place
-            )
+            require_known([known.get(key, column.name)], names, "series or covariate", table.place)
             found[known[key]] = pd.Series(table.values(column, booleans=True)[0], steps)
         if table.times and table.index.dtype == study.data.index.dtype:
             since = calendars.elapsed(study.data.index[-1:].append(table.index.sort_values()))[1:]

@@ -28,13 +28,15 @@ def loglik(
     seed: options.Seed = 0,
     lower_bound: options.LowerBound = None,
     factors: options.Factors = None,
+    pricing: options.Pricing = None,
     format: Annotated[Literal["text", "json"], typer.Option()] = "text",
     **window: Any,
 ) -> None:
     """Estimate the log-likelihood several times, and report its mean, its noise and its cost."""
     from pmcmc.studies.likelihood import THRESHOLD, choose
 
-    loaded = options.load(study, set_, lower_bound=lower_bound, factors=factors, **window)
+    form = {"lower_bound": lower_bound, "factors": factors, "pricing": pricing}
+    loaded = options.load(study, set_, **form, **window)
     result = pmcmc.loglik(
         loaded,
         particles=particles,

@@ -68,6 +68,10 @@ LowerBound = Annotated[
     ),
 ]
 Factors = Annotated[int | None, typer.Option(help="2 or 3.", rich_help_panel=SHADOW_RATES)]
+Pricing = Annotated[
+    names.Pricing | None,
+    typer.Option(help="Default: first-order, as in the papers.", rich_help_panel=SHADOW_RATES),
+]
 Batch = Annotated[
     int | None,
     typer.Option(help="Filters side by side in one loop. Default: 256 on a GPU, 0 on a CPU."),

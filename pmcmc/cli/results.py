@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import pmcmc
-from pmcmc._support.names import ExportFormat, FigureFormat, TableFormat
+from pmcmc._support.errors import InputError
+from pmcmc._support.names import ExportFormat, FigureFormat, Layout, TableFormat
 from pmcmc.cli import options, output
 from pmcmc.cli.options import tell
 
@@ -23,7 +24,11 @@ def forecast(
     ] = None,
     given: Annotated[
         Path | None,
-        typer.Option(help="A row a step: future covariates, and any series' path to condition on."),
+        typer.Option(help="A row a step: future covariates, or a series' or policy_rate's path."),
+    ] = None,
+    bound: Annotated[
+        float | None,
+        typer.Option(help="Another lower bound from today on, with history as it was."),
     ] = None,
     paths_out: Annotated[Path | None, typer.Option(help="Save the simulated paths as CSV.")] = None,
     draws: options.Draws = None,
@@ -44,6 +49,7 @@ def forecast(
     output.require_free(paths_out, overwrite, "--paths-out")
     output.require_free_figure(plot, overwrite)
     output.figures()
+    from pmcmc.analysis.futures import Forecast
     from pmcmc.reporting import file_formats, layouts
     from pmcmc.reporting.forecast_view import ForecastView
     from pmcmc.studies.revisiting import family_of
@@ -57,6 +63,7 @@ def forecast(
         months=None if months is None else options.maturities(months),
         paths=paths,
         given={} if given is None and paths_out else given,
+        bound=bound,
         draws=draws,
         particles=particles,
         band=band,
@@ -65,7 +72,9 @@ def forecast(
     is_run = options.is_run(source)
     problems = pmcmc.problems(origin) if is_run else []
     format = format or ("csv" if out else "text")
-    own_view = None if given or paths_out else family_of(origin).forecast_view
+    own_view = None if isinstance(found, Forecast) else family_of(origin).forecast_view
+    if own_view and paths_out:
+        raise InputError("--paths-out is for the data's series. Leave out --bound and policy_rate.")
     view = (own_view or ForecastView)(found, band)
     blocks = [*problems, view.words(), *view.grids()]
     output.write(view.csv() if format == "csv" else layouts.LAYOUTS[format](blocks), out, is_run)
@@ -124,6 +133,7 @@ def export(
             "netcdf the first six."
         ),
     ] = None,
+    layout: Annotated[Layout, typer.Option(help="wide has a row a date.")] = "long",
     overwrite: options.Overwrite = False,
     **analysis: Any,
 ) -> None:
@@ -134,6 +144,8 @@ def export(
     trace = pmcmc.open_run(run)
     if needs_the_model(trace, what):
         options.load_its_model(trace, run)
-    paths = pmcmc.export(trace, out, format=format, what=what, overwrite=overwrite, **analysis)
+    paths = pmcmc.export(
+        trace, out, format=format, what=what, layout=layout, overwrite=overwrite, **analysis
+    )
     options.tell_problems(pmcmc.problems(trace))
     tell(f"Saved {', '.join(map(str, paths))}.")

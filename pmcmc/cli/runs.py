@@ -41,6 +41,7 @@ def fit(
     method: Annotated[Method, typer.Option(help="mle is maximum likelihood.")] = "posterior",
     lower_bound: options.LowerBound = None,
     factors: options.Factors = None,
+    pricing: options.Pricing = None,
     compare: Annotated[
         list[str] | None,
         typer.Option(
@@ -92,9 +93,8 @@ def fit(
     hosts.connect(coordinator, processes, process_id)
     from pmcmc.studies import run_folder
 
-    loaded = options.load(
-        study, set_, priors=priors, lower_bound=lower_bound, factors=factors, **window
-    )
+    form = {"lower_bound": lower_bound, "factors": factors, "pricing": pricing}
+    loaded = options.load(study, set_, priors=priors, **form, **window)
     folder = out or _default_folder(
         loaded.name + "-preview" * quick + "-mle" * (method == "mle"), resume, overwrite
     )

@@ -7,6 +7,7 @@ the ways of reading travel; `**analysis` adds the other arguments of `analyse` t
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +24,7 @@ _WAYS: dict[str, tuple[Any, str]] = {
     "forwards": (names.Forwards, "From yields as they are, or from a curve fitted to them."),
     "monthly": (names.Monthly, "How daily data become monthly. Default: end."),
     "quarterly": (names.Quarterly, "Take quarterly data, and leave the other months missing."),
+    "frequency": (names.Frequency, "Of a shadow-rate model's rows. Default: monthly."),
     "panel": (str, "The column that names each row's unit, for your own model."),
     "gaps": (names.Gaps, "Whether absent rows are missing periods, for your own model."),
     "dates": (names.DateOrder, "For dates such as 01/02/1987, where none shows the order."),
@@ -48,6 +50,10 @@ _ANALYSIS = {
         typer.Option(
             help="The data's months at the bound, as 2008:2014. Default: from the yields."
         ),
+    ],
+    "policy_rate": Annotated[
+        Path | None,
+        typer.Option(help="A file of dates and one rate, to draw beside a shadow rate."),
     ],
     "smoothed": Annotated[
         bool, typer.Option("--smoothed", help="Smoothed states, not filtered ones.")

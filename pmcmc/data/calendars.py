@@ -1,7 +1,7 @@
 """Labels of time: months, quarters, other dates or numbers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,33 @@ from pmcmc.data.notes import doubt
 
 # A row this many usual steps from all others is a year out in monthly data.
 _FAR = 12
+
+
+class Row(NamedTuple):
+    """How long a row of yields is: in pandas' code, in a word and in months."""
+
+    code: str
+    word: str
+    months: float
+
+
+ROWS = {
+    "weekly": Row("W-FRI", "week", 7 * 12 / 365.25),
+    "monthly": Row("M", "month", 1),
+    "quarterly": Row("Q-DEC", "quarter", 3),
+}
+
+
+def frequency_of(index: pd.Index) -> str | None:
+    codes = {row.code: name for name, row in ROWS.items()}
+    return codes.get(index.freqstr) if isinstance(index, pd.PeriodIndex) else None
+
+
+def as_dates(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    """A week goes by its Friday, and a longer period by its first day."""
+    days = periods.asfreq("D", "end" if frequency_of(periods) == "weekly" else "start")
+    # By way of NumPy, whose dates reach further than nanoseconds do.
+    return pd.DatetimeIndex(days.asi8.astype("M8[D]").astype("M8[s]"), name=periods.name)
 
 
 def as_periods(index: pd.Index, keeps_days: bool = False) -> pd.Index:
@@ -63,7 +90,8 @@ def label(time: Any) -> str:
     """A panel's rows have a unit before it."""
     if isinstance(time, tuple):
         return " ".join(map(label, time))
-    return str(time).removesuffix(" 00:00:00")
+    is_week = isinstance(time, pd.Period) and time.freqstr.startswith("W")
+    return str(time.asfreq("D", "end") if is_week else time).removesuffix(" 00:00:00")
 
 
 def elapsed(index: pd.Index) -> np.ndarray:

@@ -130,7 +130,7 @@ class Inventory:
         cells, signed = self._numbers(entry)
         values = self.to_months(cells, entry, entry.column.short_name)
         cells = cells.dropna()
-        if self.settings.monthly != "average":
+        if self.settings.monthly != "average" and self.settings.frequency != "weekly":
             cells = cells[~months_of(cells.index).duplicated("last")]
         name = of if isinstance(of, str) else headers.name_of_maturity(kind, of)
         cell = functools.partial(entry.table.cell, entry.column)

@@ -1,4 +1,4 @@
-"""A series of any frequency, with one value a month."""
+"""A series of any frequency, with one value a month, or if asked a week or a quarter."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmcmc._support.errors import InputError
-from pmcmc.data.calendars import label, months_of
+from pmcmc.data.calendars import ROWS, label, months_of
 from pmcmc.data.dates import are_twelfths, no_date
 from pmcmc.data.settings import DataSection, cure
 from pmcmc.data.tables import Table
@@ -41,6 +41,8 @@ def require_dates(table: Table) -> None:
 def of(series: pd.Series, table: Table, where: str, kind: str, settings: DataSection) -> Monthly:
     """`series` is in order, with each date once. Its empty rows still show its frequency."""
     seen = series.dropna()
+    if settings.frequency not in (None, "monthly"):
+        return _at_another_frequency(seen, where, settings)
     months = months_of(seen.index)
     if months.has_duplicates:
         return _from_days(seen, months, table, where, kind, settings)
@@ -59,6 +61,30 @@ def of(series: pd.Series, table: Table, where: str, kind: str, settings: DataSec
             )
         raise InputError(f"{where}: the data are {found}, but the model is monthly. {advice}.")
     return Monthly(seen.set_axis(months))
+
+
+def own_frequency(table: Table) -> str | None:
+    """If its rows are a week or a quarter apart."""
+    days = np.diff(np.unique(table.index)) / np.timedelta64(1, "D")
+    usual = np.median(days) if len(days) > 1 else 0
+    return "weekly" if usual == 7 else "quarterly" if 88 <= usual <= 94 else None
+
+
+def _at_another_frequency(seen: pd.Series, where: str, settings: DataSection) -> Monthly:
+    row = ROWS[str(settings.frequency)]
+    periods = seen.index.to_period(row.code)
+    steps = np.diff(periods.unique().asi8)
+    if len(steps) > 1 and steps.min() > 1:
+        raise InputError(
+            f"{where}: the data are at least {steps.min()} {row.word}s apart, but the frequency is "
+            f"{settings.frequency}. Give {settings.frequency} data, or leave that out."
+        )
+    if not periods.has_duplicates:
+        return Monthly(seen.set_axis(periods))
+    is_open = row.months > 1 and seen.index[-1].month % 3
+    how, name = ("mean", "average") if settings.monthly == "average" else ("last", "last value")
+    unfinished = (periods[-1],) if is_open else ()
+    return Monthly(seen.groupby(periods).agg(how), f"each {row.word}'s {name}", unfinished)
 
 
 def _from_days(

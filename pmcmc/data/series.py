@@ -167,6 +167,10 @@ def _values(
             f"{table.where(column)}: {values[is_code].iloc[0]:g} is taken as a number. If it "
             "means missing, empty its cells."
         )
+    if settings.frequency:
+        raise InputError(
+            "frequency is for yields. Other series keep their own, or take --monthly end."
+        )
     if settings.monthly:
         months.require_dates(table)
         found = months.of(values, table, table.where(column), "other", settings)

@@ -74,6 +74,7 @@ class DataSection(Section):
     sheet: Texts | None = None
     monthly: Annotated[names.Monthly | None, Spelt] = None
     quarterly: Annotated[names.Quarterly | None, Spelt] = None
+    frequency: Annotated[names.Frequency | None, Spelt] = None
     panel: Text | None = None
     gaps: Annotated[names.Gaps | None, Spelt] = None
     yields: Annotated[names.YieldKind | None, Spelt] = None

@@ -13,8 +13,8 @@ from pmcmc.data.notes import doubt
 
 def window(table: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
     first, last = table.index[0], table.index[-1]
-    since = first if start is None else limit(start, "start", 1)
-    until = last if end is None else limit(end, "end", 12)
+    since = first if start is None else limit(start, "start", 1, first.freqstr)
+    until = last if end is None else limit(end, "end", 12, last.freqstr)
     if since > until:
         raise InputError(
             f"The sample would start in {since}, after its end in {until}. The data run from "
@@ -39,7 +39,8 @@ def without(table: pd.DataFrame, spans: Sequence[str], kind: str = "missing mont
     table = table.copy()
     for span in (part for text in spans for part in text.split(",")):
         first, last = ends_of(span)
-        since, until = limit(first, kind, 1), limit(last, kind, 12)
+        code = table.index.freqstr
+        since, until = limit(first, kind, 1, code), limit(last, kind, 12, code)
         if table.loc[since:until].empty:
             raise InputError(
                 f'The {kind}s "{span}" match no row of the data, which run from '
@@ -69,13 +70,19 @@ def as_label(text: str | None, index: pd.Index) -> str | float | None:
     return text
 
 
-def limit(text: str, which: str, month_of_bare_year: int) -> pd.Period:
+def limit(text: str, which: str, month_of_bare_year: int, code: str = "M") -> pd.Period:
+    """A period with pandas' `code`. A month has the weeks that end in it."""
     text = str(text).strip()
     whole = f"{text}-{month_of_bare_year}" if re.fullmatch(r"\d{4}", text) else text
     stamp = dates.stamp_of(re.sub(r"^(\d{4}(?=\d\d$)|\d\d(?=\.\d{4}$))\.?", r"\1-", whole))
     if stamp and stamp.form and "?" not in stamp.form:
-        year, month, _ = map(int, stamp.fields)
+        year, month, day = map(int, stamp.fields)
         month += 2 * ("q" in stamp.form and month_of_bare_year == 12)
         if year >= 100 and 1 <= month <= 12:
-            return pd.Period(year=year, month=month, freq="M")
+            found, is_last = pd.Period(year=year, month=month, freq="M"), month_of_bare_year // 12
+            if not code.startswith("W"):
+                return found.asfreq(code)
+            if re.fullmatch(r"\d{4}\D\d+\D\d+", text):
+                return (found.asfreq("D", "start") + day - 1).asfreq(code)
+            return (found + is_last).asfreq(code, "start") - is_last
     raise InputError(f'The {which} "{text}" is not a month. Write it as 1990-01.')

@@ -85,6 +85,27 @@ def vector_draws(key: Array, model: Any, table: Array, effort: Effort) -> StateD
     )
 
 
+def filtered_vectors(key: Array, model: Any, table: Array, effort: Effort) -> Array:
+    """Draws by (period, draw, element)."""
+    if isinstance(model, LinearGaussianModel):
+        return normal_draws(key, *kalman_smoother(None, model, table)[0], effort.kept)
+    return vector_draws(key, model, table, effort).filtered
+
+
+def normal_draws(key: Array, means: Array, covariances: Array, count: int) -> Array:
+    """By (period, draw, element), with NaN for a diffuse one. They come in opposite pairs, which
+    makes the mean of a linear output exact."""
+    half = jax.random.normal(key, (-(-count // 2), means.shape[1]))
+    normals = jnp.vstack([half, -half])
+
+    def drawn(mean: Array, covariance: Array) -> Array:
+        is_diffuse = jnp.isinf(jnp.diagonal(covariance))
+        finite = jnp.where(is_diffuse[:, None] | is_diffuse, 0.0, covariance)
+        return jnp.where(is_diffuse, jnp.nan, mean + normals @ cholesky(finite).T)
+
+    return jax.vmap(drawn)(means, covariances)
+
+
 def _by_chances(model: Any, chances: Array) -> dict[str, Any]:
     """With each regime's probability, which is certain at one set of parameters."""
     regimes = jnp.broadcast_to(jnp.arange(chances.shape[1], dtype=float), chances.shape)
@@ -97,22 +118,14 @@ def _by_chances(model: Any, chances: Array) -> dict[str, Any]:
 
 def _of_a_linear_model(key: Array, model: LinearGaussianModel, table: Array, kept: int) -> Named:
     filtered, smoothed, estimate = kalman_smoother(None, model, table)
-    # In opposite pairs, which makes the mean of a linear output exact.
-    half = jax.random.normal(key, (-(-kept // 2), filtered.mean.shape[1]))
-    normals = jnp.vstack([half, -half])
-
-    def drawn(mean: Array, covariance: Array) -> Array:
-        is_diffuse = jnp.isinf(jnp.diagonal(covariance))
-        finite = jnp.where(is_diffuse[:, None] | is_diffuse, 0.0, covariance)
-        return jnp.where(is_diffuse, jnp.nan, mean + normals @ cholesky(finite).T)
 
     def named(moments: Moments) -> dict[str, Any]:
         sd = jnp.sqrt(jnp.maximum(jnp.diagonal(moments.covariance, axis1=1, axis2=2), 0))
         both = jnp.stack([moments.mean, sd], axis=1)
-        found: dict[str, Any] = naming.by_name(model, both, jax.vmap(drawn)(*moments))
+        found: dict[str, Any] = naming.by_name(model, both, normal_draws(key, *moments, kept))
         found.update((x, tuple(found[x].T)) for x in naming.state_names(model) if x)
         return found
 
     none, last = jnp.full(len(table), jnp.nan), Moments(*(part[-1] for part in filtered))
     parts = named(filtered), named(smoothed), estimate.log_predictive
-    return Named(*parts, none, none, drawn(*last), last)
+    return Named(*parts, none, none, normal_draws(key, *filtered, kept)[-1], last)

@@ -20,6 +20,7 @@ from pmcmc.priors.laws import Law
 from pmcmc.priors.terms import Terms
 
 _DRAWS = 4096
+_AT_AN_END = 30.0
 
 
 class _Block(NamedTuple):
@@ -174,6 +175,15 @@ class ParameterSpace:
             own = {site: pool[:, places] for site, places in block.owned.items()}
             parts.append(by_rows(block.joint.point_of, own, self._given(block, pool)))
         return np.hstack(parts).reshape(*whole.shape[:-1], len(self))
+
+    def near(self, parameters: Mapping[str, Any]) -> np.ndarray:
+        """The point of values that may have been rounded onto an end of their range."""
+        return np.nan_to_num(self.unconstrain(parameters), posinf=_AT_AN_END, neginf=-_AT_AN_END)
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """By (element that varies, coordinate)."""
+        values = self.elements(self.values_of(point + 1e-6 * np.eye(len(point) + 1, len(point))))
+        return (values[:-1] - values[-1]).T / 1e-6
 
     def draw(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
         each = [prior.quantile(rng.random(count)) for prior in self._families]

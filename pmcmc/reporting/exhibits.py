@@ -17,6 +17,9 @@ from pmcmc._support.errors import InputError
 from pmcmc.data.calendars import label
 from pmcmc.reporting.layouts import Grid
 
+# The section with which a report opens, if it has one.
+LATEST = "The latest"
+
 
 class Drawing(NamedTuple):
     """`draw` returns the axes of a new figure. `name` is its file's. If it `shades`, it also
@@ -69,6 +72,8 @@ class Exhibit:
     _: dataclasses.KW_ONLY
     section: str | None = "Results"
     is_usual: bool = True
+    # Whether it is of the analysis's states, which an export then says are filtered or smoothed.
+    reads_states: bool = False
     # From the frame to its parts of the page, in place of one table or figure.
     show: Callable[[Any], list[Part]] | None = None
 

@@ -9,12 +9,13 @@ import pandas as pd
 
 from pmcmc._support import arviz_bridge, writing
 from pmcmc._support.arviz_bridge import Trace
-from pmcmc._support.errors import InputError, require_known
-from pmcmc._support.names import ExportFormat
+from pmcmc._support.errors import InputError, noting_warnings, require_known
+from pmcmc._support.names import ExportFormat, Layout
 from pmcmc.analysis.analysis import Analysis, analysis_for
 from pmcmc.data.calendars import label
 from pmcmc.reporting import file_formats, general
 from pmcmc.reporting.exhibits import Exhibit
+from pmcmc.studies import verdict
 from pmcmc.studies.revisiting import family_of
 from pmcmc.studies.run_folder import trace_of
 
@@ -36,19 +37,22 @@ def export(
     *,
     format: ExportFormat | None = None,
     what: str | Sequence[str] | None = None,
+    layout: Layout = "long",
     overwrite: bool = False,
     **options: Any,
 ) -> list[Path]:
     """Write the tables named in `what`, or "all", and return the files. The `format` follows the
     name of `out` unless given. CSV and Parquet hold one table, so for several `out` is a folder.
 
-    By default those two get the draws, and Excel and NetCDF all that needs no filter. `options`
-    are those of `analyse`.
+    By default those two get the draws, and Excel and NetCDF all that needs no filter. In the
+    wide `layout`, a result has a row a date. `options` are those of `analyse`.
     """
     trace, out = trace_of(run), Path(out)
     chosen = _format(out, format)
     is_one_file = chosen in ("xlsx", "netcdf")
-    exhibits, analysis = _chosen(trace, what, is_one_file, options)
+    require_known([layout], get_args(Layout), "layout")
+    with noting_warnings() as cautions:
+        exhibits, analysis = _chosen(trace, what, is_one_file, options)
     names = [each.name for each in exhibits]
     if is_one_file or len(names) == 1:
         paths = [out]
@@ -59,8 +63,11 @@ def export(
     for path in paths:
         writing.require_free(path, overwrite)
 
-    found = _tables(exhibits, analysis)
+    with noting_warnings() as more_cautions:
+        found = _tables(exhibits, analysis, layout, chosen != "netcdf")
     if chosen == "xlsx":
+        if texts := [*verdict.problems(trace), *cautions, *more_cautions]:
+            found["warnings"] = pd.DataFrame(index=pd.Index(texts, name="warning"))
         contents = [file_formats.workbook(found)]
     elif chosen == "netcdf":
         # The trace has the draws and the sampler's statistics already, in ArviZ's layout.
@@ -119,10 +126,22 @@ def _named_in(what: str | Sequence[str] | None) -> list[str]:
     return [name.strip() for text in texts if text for name in text.split(",")]
 
 
-def _tables(exhibits: list[Exhibit], analysis: Analysis | None) -> dict[str, pd.DataFrame]:
-    made = {each.name: file_formats.long_form(each.frame()) for each in exhibits}
+def _tables(
+    exhibits: list[Exhibit], analysis: Analysis | None, layout: str, takes_text: bool
+) -> dict[str, pd.DataFrame]:
+    made, kind = {}, "smoothed" if analysis and analysis.smoothed else "filtered"
+    for each in exhibits:
+        frame: Any = each.frame()
+        if layout == "wide":
+            made[each.name] = file_formats.wide_form(frame, f"{kind}_" * each.reads_states)
+        else:
+            said = {"states": kind} if each.reads_states and takes_text else {}
+            made[each.name] = file_formats.long_form(frame).assign(**said)
+    if "about" in made and any(each.reads_states for each in exhibits):
+        made["about"].loc["states of the results"] = kind
     if "about" in made and (analysis or "states" in made):
         # Other data or dates leave the estimates' own sample as it was.
-        times = analysis.data.index if analysis else made["states"].index.droplevel([-2, -1])
+        times = analysis.data.index if analysis else made["states"].index
+        times = times if analysis or layout == "wide" else times.droplevel([-2, -1])
         made["about"].loc["sample of the results"] = f"{label(times[0])} to {label(times[-1])}"
     return made

@@ -1,6 +1,6 @@
 """Tables as the bytes of a file. Numbers keep every digit, and text stays text.
 
-A table's index holds its labels. Periods are written as their first day.
+A table's index holds its labels. Periods are written as their first day, and weeks as their last.
 """
 
 import io
@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pmcmc._support.errors import InputError
+from pmcmc.data.calendars import as_dates
 
 _MOST_EXCEL_ROWS = 1_048_575
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,6 +28,12 @@ def long_form(frame: pd.DataFrame) -> pd.DataFrame:
         frame = pd.concat({"estimate": frame}, axis=1, names=["statistic"])
     labels = [name for name in frame.columns.names if name != "statistic"]
     return (frame.stack(labels, future_stack=True) if labels else frame).rename_axis(columns=None)
+
+
+def wide_form(frame: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+    """The frame's own rows, with the labels of each column joined into its name."""
+    keys = (key if isinstance(key, tuple) else (key,) for key in frame)
+    return frame.set_axis([prefix + "_".join(map(str, key)) for key in keys], axis=1)
 
 
 def csv(table: pd.DataFrame) -> bytes:
@@ -88,7 +95,7 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     flat = table.reset_index()
     for name, column in flat.items():
         if isinstance(column.dtype, pd.PeriodDtype):
-            flat[name] = column.dt.to_timestamp()
+            flat[name] = as_dates(pd.PeriodIndex(column)).as_unit(column.dt.to_timestamp().dt.unit)
         elif column.dtype == bool:
             flat[name] = column.astype(int)
     return flat

@@ -48,9 +48,12 @@ def section(trace: Trace, folder: str | None, options: Mapping[str, Any]) -> lis
     priors = (f"{name} ~ {in_words(entry)}" for name, entry in record.priors.items())
     saving = "" if folder else 'Save the trace with pmcmc.save_run(trace, "RUN"). '
     saving += "This run was merged, and its parts are taken to be alike. " * (len(outs) > 1)
+    outcome = "on the same kind of machine, these commands give the same estimates and this page."
+    if record.searched:
+        outcome = "these commands fit afresh what this run took up from an earlier one."
     return [
         f"{saving}The run's folder holds its study, priors and data. With the versions below, "
-        "on the same kind of machine, these commands give the same estimates and this page.",
+        + outcome,
         Code("\n".join(shlex.join(["pmcmc", *command]) for command in commands)),
         "Versions: " + ", ".join(f"{name} {x}" for name, x in record.versions.items()) + ".",
         "The priors:",

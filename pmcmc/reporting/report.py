@@ -1,9 +1,6 @@
 """One HTML page that says whether a run can be trusted, and what it found."""
 
-import contextlib
 import os
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +9,7 @@ import pandas as pd
 from pmcmc._support import writing
 from pmcmc._support.arviz_bridge import Trace
 from pmcmc._support.disk_cache import cached_on_disk
-from pmcmc._support.errors import FilterWarning, InputError, InputWarning, require_known
+from pmcmc._support.errors import InputError, noting_warnings, require_known
 from pmcmc._support.names import FigureFormat, TableFormat
 from pmcmc._support.progress import showing_progress
 from pmcmc.analysis.analysis import analysis_for
@@ -60,7 +57,7 @@ def report(
     has_exhibits = type(family).exhibits is not Family.exhibits
     # Only with the states does the command run a user's code, and so make the same page.
     states = states or (has_exhibits and bool(family.code))
-    with _noting_warnings() as cautions:
+    with noting_warnings() as cautions:
         if record.reading is not None and not record.panel:
             own_sample.tell_if_far(record.name, data_of(trace).index, DataSection(**record.reading))
         listed = _listed(trace, options | {"progress": progress}, states, has_exhibits)
@@ -86,19 +83,6 @@ def _folder(run: Any) -> Path | None:
     return Path(run).parent if Path(run).is_file() else Path(run)
 
 
-@contextlib.contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """The page must carry them even for a user who has silenced them."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        for category in (FilterWarning, InputWarning):
-            warnings.simplefilter("always", category)
-        yield messages
-    for message, each in {str(each.message): each for each in caught}.items():
-        messages += [message] * issubclass(each.category, FilterWarning | InputWarning)
-        warnings.warn_explicit(message, each.category, each.filename, each.lineno)
-
-
 def _listed(
     trace: Trace, options: dict[str, Any], states: bool, has_exhibits: bool
 ) -> list[Exhibit]:
@@ -119,6 +103,7 @@ def _worked_out(
 ) -> tuple[dict[str, list[Part]], dict[str, pd.DataFrame]]:
     """The page's sections, and the frames by name."""
     shown = [each for each in listed if each.section and each.is_usual]
+    shown.sort(key=lambda each: each.section != exhibits.LATEST)
     sections: dict[str, list[Part]] = {}
     frames = {}
     with showing_progress(progress) as display:
@@ -127,7 +112,7 @@ def _worked_out(
             frames[each.name] = each.frame()
             sections.setdefault(str(each.section), []).extend(each.parts(frames[each.name]))
             display.advance(1)
-    return sections, {
+    return {heading: parts for heading, parts in sections.items() if parts}, {
         name: frame for name, frame in frames.items() if frame is not None and frame.size
     }
 

@@ -17,6 +17,7 @@ from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.gibbs import Gibbs, require_densities
 from pmcmc.samplers.metropolis import Hamiltonian, Metropolis, RandomWalk
 from pmcmc.samplers.nuts import Nuts
+from pmcmc.samplers.rewarming import Earlier, rewarmed
 from pmcmc.samplers.settings import LEAST_ESS, Clock, Result, Settings
 from pmcmc.samplers.stopping import Standing, is_sticky
 from pmcmc.samplers.store import InTime, Nowhere, Store, kept, name_of
@@ -48,6 +49,7 @@ def run(
     devices: list[Any] | None = None,
     diagnose: Diagnose | None = None,
     minutes: float | None = None,
+    earlier: Earlier | None = None,
 ) -> Result:
     """A run with no number of draws needs `diagnose`."""
     store, clock = Nowhere() if store is None else store, Clock(minutes, bool(settings.batch))
@@ -63,7 +65,11 @@ def run(
             return tempering.run(engine, settings, store)
         if settings.sampler == "gibbs":
             require_densities(target)
-        warm = warm_up(engine, for_warm_up, clock, InTime(store, clock))
+
+        def shortcut() -> Warm | None:
+            return earlier and rewarmed(engine, earlier, for_warm_up, clock)
+
+        warm = warm_up(engine, for_warm_up, clock, InTime(store, clock), shortcut)
         return _sampled(engine, warm, settings, clock, store, diagnose)
 
 

@@ -27,6 +27,7 @@ class Stage(enum.IntEnum):
     EXPLORING = 6
     POOLING = 7
     MENDING = 8
+    REWARMING = 9
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,17 @@ class Warm(NamedTuple):
         )
 
 
-def warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:
-    found = kept(store, "warm-up", lambda: arrays.named(_warm_up(engine, settings, clock, store)))
-    return Warm.restored(found, settings.starts)
+def warm_up(
+    engine: Engine,
+    settings: Settings,
+    clock: Clock,
+    store: Store,
+    shortcut: Callable[[], Warm | None] = lambda: None,
+) -> Warm:
+    def computed() -> arrays.Arrays:
+        return arrays.named(shortcut() or _warm_up(engine, settings, clock, store))
+
+    return Warm.restored(kept(store, "warm-up", computed), settings.starts)
 
 
 def _warm_up(engine: Engine, settings: Settings, clock: Clock, store: Store) -> Warm:

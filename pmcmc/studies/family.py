@@ -15,6 +15,7 @@ from pmcmc.data import panels
 from pmcmc.data.settings import DataSection, Source
 from pmcmc.filters.panel import Panel
 from pmcmc.state_space.model import covariate_names
+from pmcmc.state_space.roles import methods_of
 from pmcmc.studies import cautions, own_data, parameters, shapes, simulating
 from pmcmc.studies.annotations import Meaning, annotated
 from pmcmc.studies.maximising import Problem
@@ -120,6 +121,23 @@ class Family:
     def window(self, study: Study, settings: DataSection) -> pd.DataFrame:
         """A study's own data, for other dates."""
         return own_data.window(self, study.data, settings)
+
+    def _continued(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Old rows and newer ones, with the covariates that depend on earlier rows made again."""
+        return own_data.window(self, table, DataSection())
+
+    def _foreseen(self, rows: Any) -> Any:
+        """What a forecast from the first of these rows may know of the others' covariates."""
+        return rows
+
+    @property
+    def _is_beyond_format_1(self) -> bool:
+        return bool(self.panel)
+
+    @property
+    def _has_factor(self) -> bool:
+        """Whether the likelihood has terms that empty rows do not silence."""
+        return bool(methods_of(self.model, "factor"))
 
     def warn_of_data(self, study: Study) -> None:
         """From the data alone, so that it can be said before a long run."""

@@ -18,7 +18,7 @@ from pmcmc.data.settings import DataSection, Section, Series
 FORMAT_VERSION = 1
 SAMPLE_MEAN = "sample mean"
 # The keys of a study file that are for its family to read.
-OPTIONS = ("lower_bound", "factors", "compare")
+OPTIONS = ("lower_bound", "factors", "pricing", "compare")
 _TYPOGRAPHY = str.maketrans("\xa0\u202f\u201c\u201d\u2212", '  ""-')
 _QUOTED_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _FOR_BACKSLASHES = (
@@ -44,6 +44,7 @@ class StudyFile(Section):
     model: str | None = None
     lower_bound: str | float | None = None
     factors: int | None = None
+    pricing: str | None = None
     compare: list[str | float] | None = None
     needs_data: str | None = None
     priors: str | dict[str, Any] | None = None

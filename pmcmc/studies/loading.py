@@ -14,7 +14,7 @@ from pmcmc._support import registry
 from pmcmc._support.arguments import without_none
 from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc._support.errors import InputError, suggest
-from pmcmc._support.names import Units
+from pmcmc._support.names import Pricing, Units
 from pmcmc._support.precision import in_float64
 from pmcmc.data import notes
 from pmcmc.data.settings import Data, DataSection, Source, unpacked
@@ -43,6 +43,7 @@ def load(
     units: Units | None = None,
     lower_bound: str | float | None = None,
     factors: int | None = None,
+    pricing: Pricing | None = None,
     **reading: Any,
 ) -> Study:
     """A shipped study by name, a study file, or the class of a model or a family, with any changes.
@@ -53,7 +54,7 @@ def load(
     of NumPyro distributions, or a NumPyro model; it replaces the priors that it names. `values`
     fixes parameters, or elements such as "loadings[2]".
     `reading` takes the other settings of `[data]` in a study file, such as `panel` or `series`.
-    `lower_bound` and `factors` are for the shadow-rate models.
+    `lower_bound`, `factors` and `pricing` are for the shadow-rate models.
     """
     lineage = []
     if isinstance(study, str | os.PathLike):
@@ -89,7 +90,7 @@ def load(
     }
     if latest("needs_data") and not sources:
         raise InputError(f"{name} has no data of its own. {latest('needs_data')}")
-    given = without_none(lower_bound=lower_bound, factors=factors)
+    given = without_none(lower_bound=lower_bound, factors=factors, pricing=pricing)
     options = without_none(**{key: latest(key) for key in files.OPTIONS}) | given
     said: list[str] = []
     with notes.listening(said.append, alone=False):

@@ -1,7 +1,8 @@
 """Maximum likelihood through a Kalman filter, with White's (1982) standard errors."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -53,6 +54,8 @@ class Problem:
     # Whether the likelihood is given the first period.
     skips_the_first = False
     particles = 0
+    # Those that count, from the first. None is all.
+    periods: int | None = None
 
     def __init__(
         self, study: Study, filter: Filter | None = None, others: Sequence["Problem"] = ()
@@ -104,7 +107,9 @@ class Problem:
         """Of the first `periods`. `steering` is the weight of the prior, and of a skipped first
         period's term, which falls away at the edge of stationarity."""
         data = self.study.data
-        weights = np.append(np.arange(len(data)) < (periods or len(data)), steering).astype(float)
+        weights = np.append(
+            np.arange(len(data)) < (periods or self.periods or len(data)), steering
+        ).astype(float)
         weights[0] = steering if self.skips_the_first else 1
         given = self.study.fixed, data.to_numpy(), np.bool_(is_rough)
         return Hill(self.space, self._program, given, weights)
@@ -165,10 +170,10 @@ class Problem:
     def _fitted(self, summit: Summit, found: Curvature, prior: Any, **more: Any) -> Fitted:
         """The curvature is in unconstrained space, and `prior` has the middle and spread there."""
         (hessian, scores), (middle, spread) = found, prior
-        estimate, slopes = self.parameters(summit.point), self._slopes(summit.point)
+        estimate, slopes = self.parameters(summit.point), self.space.slopes(summit.point)
         # At an end of its range, a parameter has run so far on the unconstrained scale that even a
         # large step there changes nothing.
-        is_bounded = ~np.isclose(slopes, self._slopes(middle), rtol=1e-3, atol=0).all(axis=0)
+        is_bounded = ~np.isclose(slopes, self.space.slopes(middle), rtol=1e-3, atol=0).all(axis=0)
         is_far = np.abs(summit.point - middle) > _FAR * spread
         at_edge = is_bounded & is_far & (np.abs(np.diag(hessian)) < _FLAT)
         is_stuck = ~slopes[:, ~at_edge].any(axis=1)
@@ -189,15 +194,23 @@ class Problem:
         )
         return Fitted(self, estimate, covariance, climbed)
 
-    def _slopes(self, point: np.ndarray) -> np.ndarray:
-        """By (estimated number, coordinate)."""
-        points = point + 1e-6 * np.eye(len(point) + 1, len(point))
-        values = self.space.elements(self.space.values_of(points))
-        return (values[:-1] - values[-1]).T / 1e-6
-
     def fit(self, starts: int, seed: int, workers: Workers, like: Fitted | None = None) -> Fitted:
         points = self.starts(starts, seed, like.estimate if like else None)
         return self.described(self.summits(points, workers))
+
+    def refit(self, start: np.ndarray, root: np.ndarray, seed: int) -> tuple[Fitted, float] | None:
+        """From an earlier estimate alone, with the log-likelihood gained since that. `root` is of
+        its covariance. None if the data now rule it out."""
+        hill = self.hill()
+        if not np.isfinite(before := hill.at(start)[0]):
+            return None
+        summit = hill.climb(start)
+        return self.described([summit]), summit.height - before
+
+    def until(self, periods: int) -> Self:
+        earlier = copy.copy(self)
+        earlier.periods = periods
+        return earlier
 
 
 def _first_sound(hill: Hill, point: np.ndarray, sound: np.ndarray) -> np.ndarray:

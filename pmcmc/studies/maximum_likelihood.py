@@ -58,7 +58,7 @@ def mle(
     planning.require_something_to_estimate(study)
     require_count("starts", starts, 1, 10_000)
     require_count("seed", seed, 0)
-    began, each = time.perf_counter(), [_problem(study, filter)]
+    began, each = time.perf_counter(), [problem_for(study, filter)]
     study.family.warn_of_data(study)
     with contextlib.ExitStack() as stack:
         if out is not None:
@@ -78,7 +78,7 @@ def mle(
             fitted += workers.map(lambda x: x.fit(fewer, seed, alone, own), each[1:])
         settings = {"method": "mle", "starts": starts, "seed": seed, "filter": each[0].choice.name}
         settings["compare"] = list(rivals)
-        trace = _trace(fitted, settings, time.perf_counter() - began)
+        trace = trace_for(fitted, settings, time.perf_counter() - began)
         if out is not None:
             run_folder.write_run(trace, Path(out))
     for problem in problems(trace):
@@ -86,7 +86,7 @@ def mle(
     return trace
 
 
-def _problem(study: Study, filter: Filter | None) -> Problem:
+def problem_for(study: Study, filter: Filter | None) -> Problem:
     own = [x for x in study._labels if study.family._takes(shapes.parent(x))]
     if len(study._space) > len(own):
         beyond = ", ".join(x for x in study.priors if not study.family._takes(x))
@@ -101,12 +101,12 @@ def _problem(study: Study, filter: Filter | None) -> Problem:
     return study.family.maximiser(study, filter)
 
 
-def _trace(fitted: list[Fitted], settings: dict[str, Any], seconds: float) -> Trace:
+def trace_for(fitted: list[Fitted], settings: dict[str, Any], seconds: float, **more: Any) -> Trace:
     """The first is the study's own; any others are its alternatives."""
     problem, estimate, covariance, climbed = fitted[0]
     names = problem.study._labels
     record = record_for(
-        problem.study, settings, seconds, climbed=climbed, particles=problem.particles
+        problem.study, settings, seconds, climbed=climbed, particles=problem.particles, **more
     )
     variables = {
         "estimate": ("parameter", problem.space.elements(estimate)),

@@ -1,5 +1,8 @@
 """Maximum likelihood through a particle filter."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from pmcmc._support import compiling
@@ -20,11 +23,40 @@ _NOISE, _REPEATS = 0.4, 100
 _MOST_PEAKS, _NEAR = 3, 10.0
 
 
+class Start(NamedTuple):
+    point: np.ndarray
+    root: np.ndarray
+    climbs: int
+
+
 class NoisyProblem(Problem):
     def __init__(self, study: Study, choice: Choice) -> None:
         self.study, self.space, self.choice = study, study._space, choice
 
     def fit(self, starts: int, seed: int, workers: Workers, like: Fitted | None = None) -> Fitted:
+        def searched(engine: Engine, rng: np.random.Generator) -> list[Start]:
+            found = search.search(engine, starts, True, Clock(), rng)
+            peaks = grouping.peaks(engine, found, _MOST_PEAKS, rng)
+            return [
+                Start(x.mixture.means[0], np.linalg.cholesky(x.mixture.scales[0]), x.climbs)
+                for x in peaks
+            ]
+
+        return self._from(searched, starts, seed, workers)[0]
+
+    def refit(self, start: np.ndarray, root: np.ndarray, seed: int) -> tuple[Fitted, float] | None:
+        if np.linalg.matrix_rank(root) < len(start):
+            return None
+        root = np.linalg.cholesky(root @ root.T)
+        workers = Workers(cores=self.study.cores)
+        fitted, point = self._from(lambda *_: [Start(start, root, 1)], 1, seed, workers)
+        # The filter's noise would swamp a difference of two heights.
+        return fitted, float(np.sum(np.linalg.solve(root, point - start) ** 2) / 2)
+
+    def _from(
+        self, begin: Callable[..., list[Start]], count: int, seed: int, workers: Workers
+    ) -> tuple[Fitted, np.ndarray]:
+        """And the maximum's point. `count` climbs have led to the starts."""
         rng, target = np.random.default_rng(seed), likelihood.target(self.study, self.choice)
         low, middle, high = self.space.unconstrain(self.space.at_levels([0.16, 0.5, 0.84]))
         log_prior = compiling.jit(self.space.log_density, self.space.numbers)
@@ -34,21 +66,20 @@ class NoisyProblem(Problem):
 
         with workers, np.errstate(invalid="ignore"):
             engine = Engine(target, target.fewest_particles, workers)
-            found = search.search(engine, starts, True, Clock(), rng)
-            peaks = grouping.peaks(engine, found, _MOST_PEAKS, rng)
-            tops = np.array([peak.mixture.means[0] for peak in peaks])
+            starts = begin(engine, rng)
+            tops = np.array([start.point for start in starts])
             while (
                 engine.particles < MOST_PARTICLES
                 and (noise := engine.noise(tops[:1], rng)) > _NOISE
             ):
                 more = 2 ** int(np.ceil(2 * np.log2(noise / _NOISE)))
                 engine = engine.with_particles(min(more * engine.particles, MOST_PARTICLES))
-            first, ends = heights(tops), []
-            for peak, top, height in zip(peaks, tops, first, strict=True):
-                if height >= first.max() - _NEAR:
-                    root = np.linalg.cholesky(peak.mixture.scales[0])
-                    end = surfaces.climbed(heights, top, root, (high - low) / 2, rng)
-                    ends.append((end, peak.climbs))
+            first = heights(tops)
+            ends = [
+                (surfaces.climbed(heights, x.point, x.root, (high - low) / 2, rng), x.climbs)
+                for x, height in zip(starts, first, strict=True)
+                if height >= first.max() - _NEAR
+            ]
             best = max(ends, key=lambda each: each[0].height)[0]
             height, error = log_mean(heights(np.tile(best.point, (_REPEATS, 1))))
         self.particles = engine.particles
@@ -57,7 +88,7 @@ class NoisyProblem(Problem):
             Summit(best.point, height, best.root),
             Curvature(best.hessian, best.hessian),
             (middle, (high - low) / 2),
-            repeats=min(starts, sum(x[1] for x, gap in zip(ends, gaps, strict=True) if gap < 1)),
+            repeats=min(count, sum(x[1] for x, gap in zip(ends, gaps, strict=True) if gap < 1)),
             noise=error,
             imprecision=min(best.imprecision, 1e6),
-        )
+        ), best.point

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pmcmc._support.errors import InputError
 from pmcmc.data import gaps, notes, series, windows
-from pmcmc.data.calendars import label
+from pmcmc.data.calendars import frequency_of, label
 from pmcmc.data.settings import DataSection
 from pmcmc.studies.study import Study
 
@@ -88,7 +88,7 @@ def _tried(read: Reader, chosen: DataSection) -> pd.DataFrame | InputError:
 
 def _is_within(span: str, table: pd.DataFrame) -> bool:
     try:
-        if table.index.dtype == "period[M]":
+        if frequency_of(table.index) in ("monthly", "weekly"):
             windows.without(table, [span])
         else:
             series.between(table, *windows.ends_of(span))

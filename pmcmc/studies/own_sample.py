@@ -16,6 +16,7 @@ def tell_if_far(name: str, months: pd.Index, chosen: DataSection) -> None:
     settings = _settings_of(name)
     if settings is None or settings.files:
         return
+    months = months.asfreq("M")
     first = windows.limit(settings.start or pd.read_csv(US_SAMPLE, nrows=1).iat[0, 0], "start", 1)
     last = windows.limit(settings.end, "end", 12) if settings.end else None
     is_early = not chosen.start and months[0] + _NEAR < first

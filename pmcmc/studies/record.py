@@ -12,7 +12,8 @@ from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.files import Published
 from pmcmc.studies.identity import Identity
 
-# Format 2 adds arrays, panels and NumPyro's priors. A run with none of them is still in format 1.
+# Format 2 adds arrays, panels and NumPyro's priors, and for yields surveys, other frequencies and
+# second-order pricing. A run with none of them is still in format 1.
 FORMAT_VERSION = 2
 ATTRIBUTE = "pmcmc_run"
 # The group that a maximum-likelihood run has in place of a posterior.
@@ -69,6 +70,11 @@ class Record(pydantic.BaseModel):
     had_scout: bool = False
     devices: list[str] = []
     climbed: Climbed | None = None
+    # Of an update: the sample and the number of rows on which the search was made, and how many
+    # standard errors the newer data moved the estimate.
+    searched: str = ""
+    searched_rows: int = 0
+    news: float = 0.0
     # The settings of `[data]` that made its table, for other data to be read alike.
     reading: dict[str, Any] | None = None
     meanings: dict[str, Meaning] = {}

@@ -1,5 +1,6 @@
 """Parameters from a study or a finished run, put together with data from any period."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -27,6 +28,8 @@ from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_of
 
 MOST_DRAWS = 10_000
+# About a maximum: the pairs tried for each draw, and its greatest distance in standard errors.
+_TRIES_A_DRAW, _FAR = 50, 6
 
 
 def family_of(source: Study | Trace) -> Family:
@@ -71,11 +74,15 @@ def is_maximum(source: Study | Trace) -> bool:
     return not isinstance(source, Study) and record_of(source).climbed is not None
 
 
+def has_standard_errors(source: Study | Trace) -> bool:
+    return is_maximum(source) and bool(group(source, ESTIMATE)["standard_error"].notnull().any())
+
+
 def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
     if isinstance(source, Study) and draws:
         raise InputError("A study has no posterior to draw from. Give a run, or leave draws out.")
-    if is_maximum(source) and draws:
-        raise InputError("A maximum-likelihood run has no posterior to draw from. Leave draws out.")
+    if is_maximum(source) and draws and not has_standard_errors(source):
+        raise InputError("This maximum has no standard errors to draw from. Leave draws out.")
     usual = 0 if isinstance(source, Study) or is_maximum(source) else default
     count = usual if draws is None else draws
     require_count("draws", count, 0, MOST_DRAWS)
@@ -85,10 +92,13 @@ def draw_count(source: Study | Trace, draws: int | None, default: int) -> int:
 def parameter_sets(
     source: Study | Trace, study: Study, changes: Mapping[str, float], count: int
 ) -> list[dict[str, Any]]:
-    """`count` draws spread evenly over a run, or with none, its study's values."""
+    """`count` draws spread evenly over a run or about its maximum, or with none, its study's
+    values."""
     sets = [study.values]
-    if count:
-        draws, modes = _draws(source)
+    if count and is_maximum(source):
+        sets = _about_the_maximum(source, study, count)
+    elif count:
+        draws, modes = draws_of(source)
         # In order of mode, so that each mode gets its share of the picks.
         spread = ((np.arange(count) + 0.5) * len(modes) / count).astype(int)
         picked = np.argsort(modes, kind="stable")[spread]
@@ -100,6 +110,34 @@ def parameter_sets(
     return [first | second for first, second in zip(others, found, strict=True)]
 
 
+def covariance_root(run: Trace, study: Study) -> np.ndarray:
+    """Of a maximum's estimate, in unconstrained space. It holds parameters that are at an edge."""
+    covariance = np.nan_to_num(group(run, ESTIMATE)["covariance"].to_numpy())
+    slopes = study._space.slopes(study._space.near(study.values))
+    values, vectors = np.linalg.eigh(covariance)
+    return np.linalg.lstsq(slopes, vectors * np.sqrt(np.maximum(values, 0)), rcond=0)[0]
+
+
+def _about_the_maximum(run: Trace, study: Study, count: int) -> list[dict[str, Any]]:
+    """From the estimate's asymptotic Normal law, cut to where there is a model."""
+    space, root, rng = study._space, covariance_root(run, study), np.random.default_rng(0)
+    errors = np.nan_to_num(group(run, ESTIMATE)["standard_error"].to_numpy(), nan=np.inf)
+    half = rng.standard_normal((_TRIES_A_DRAW * count, root.shape[1])) @ root.T
+    steps = np.stack([half, -half], axis=1).reshape(-1, len(space))
+    with np.errstate(all="ignore"):
+        drawn = space.values_of(space.near(study.values) + steps)
+    # Beside the end of a range, the way back from unconstrained space blows a draw up.
+    is_near = (np.abs(space.elements(drawn) - space.elements(study.values)) < _FAR * errors).all(1)
+    found = []
+    for each in shapes.by_row({name: x[is_near] for name, x in drawn.items()}):
+        with contextlib.suppress(InputError):
+            study.family.require_possible(study, study.fixed | each)
+            found.append(study.fixed | each)
+        if len(found) == count:
+            return found
+    raise InputError("Nearly all draws about this maximum are impossible. Fit the posterior.")
+
+
 def _priors(record: Record, data: pd.DataFrame) -> dict[str, Any]:
     units = len(data.index.unique(0)) if record.panel else 1
     return {
@@ -108,7 +146,7 @@ def _priors(record: Record, data: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _draws(trace: Trace) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def draws_of(trace: Trace) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """And their modes."""
     posterior = group(trace, "posterior")
     draws = {name: np.concatenate(posterior[name].to_numpy()) for name in record_of(trace).priors}
@@ -120,7 +158,7 @@ def _middle(trace: Trace, data: pd.DataFrame) -> dict[str, Any]:
     if record.climbed:
         found = group(trace, ESTIMATE)["estimate"].to_series().to_dict() | record.climbed.arrays
     else:
-        draws, modes = _draws(trace)
+        draws, modes = draws_of(trace)
         # Medians over several modes can lie in none of them.
         inside = {name: x[modes == np.bincount(modes).argmax()] for name, x in draws.items()}
         found = ParameterSpace(_priors(record, data), record.fixed).middle_of(inside)

@@ -13,6 +13,7 @@ import tomli_w
 from pmcmc._support import arviz_bridge, writing
 from pmcmc._support.arviz_bridge import Trace
 from pmcmc._support.errors import InputError, InputWarning, warn
+from pmcmc.data import calendars
 from pmcmc.studies import files, replacing
 from pmcmc.studies.record import Record, record_of
 from pmcmc.studies.replacing import CHECKPOINT, REPLACEMENT, STAGING
@@ -214,10 +215,14 @@ def _json(record: Record) -> str:
 def _write(trace: Trace, folder: Path) -> None:
     record, observed = record_of(trace), list(arviz_bridge.group(trace, "observed_data"))
     version = {"format_version": files.FORMAT_VERSION}
-    identity = record.identity
+    identity, table = record.identity, data_of(trace)
+    frequency = calendars.frequency_of(table.index)
     data: dict[str, Any] = {"files": ["data.csv"], "columns": observed}
     if not identity.code:  # Its family would otherwise work out the covariates and units anew.
         data |= {"columns": observed + record.covariates, "units": family_of(trace).units}
+        data |= {"frequency": frequency} if frequency not in (None, "monthly") else {}
+    if frequency == "weekly":
+        table.index = calendars.as_dates(table.index)
     if record.panel:
         data["panel"] = record.panel
     study = version | {
@@ -233,7 +238,7 @@ def _write(trace: Trace, folder: Path) -> None:
     texts = {
         "study.toml": tomli_w.dumps(study),
         "priors.toml": tomli_w.dumps(version | record.priors),
-        "data.csv": data_of(trace).to_csv(lineterminator="\n"),
+        "data.csv": table.to_csv(lineterminator="\n"),
         "run.json": _json(record),
         "model.py": record.source,
         "priors.py": record.priors_source,

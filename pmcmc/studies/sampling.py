@@ -5,6 +5,7 @@ import functools
 import os
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from pmcmc._support.names import Device, Filter, Sampler, Scheme
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
 from pmcmc.samplers import driver, engine, hosts
+from pmcmc.samplers.rewarming import Earlier
 from pmcmc.studies import (
     checkpoint,
     faulty_laws,
@@ -91,6 +93,22 @@ def sample(
     given = without_none(seed=seed, chains=chains, draws=draws, tune=tune, particles=particles)
     given |= without_none(starts=starts, sampler=sampler, filter=filter, resampling=resampling)
     given |= without_none(ess_threshold=ess_threshold, quick=quick or None, ess=ess, batch=batch)
+    return run(study, given, out, resume, overwrite, progress, max_minutes, device)
+
+
+def run(
+    study: Study,
+    given: dict[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    max_minutes: float | None = None,
+    device: Device | None = None,
+    earlier: Earlier | None = None,
+    remarks: Callable[[], dict[str, Any]] = dict,
+) -> Trace:
+    """`given` are the options of a plan, and `remarks` more fields for the finished record."""
     if max_minutes is not None:
         require_number("max-minutes", max_minutes, above=0)
     if resume and out is None:
@@ -123,9 +141,10 @@ def sample(
             display = stack.enter_context(showing_progress())
         diagnose = functools.partial(mixing_of, target.space)
         result = driver.run(
-            target, plan.settings, display, None, store, devices, diagnose, max_minutes
+            target, plan.settings, display, None, store, devices, diagnose, max_minutes, earlier
         )
-        trace = build_trace(study, identity, plan, result, devices, time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        trace = build_trace(study, identity, plan, result, devices, seconds, **remarks())
         if folder and store:
             hosts.from_leader(lambda: run_folder.write_run(trace, folder, store.home))
     if plan.choice.has_particles and study.family.code:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from pmcmc._support import compiling
 from pmcmc._support.arviz_bridge import Trace, from_groups, group, mixing
+from pmcmc.data.calendars import as_dates
 from pmcmc.priors.families import Prior
 from pmcmc.priors.space import ParameterSpace
 from pmcmc.samplers.settings import TEAMS, Result
@@ -28,7 +29,13 @@ _PACKAGES = ("pmcmc", "jax", "jaxlib", "blackjax", "numpyro", "numpy", "scipy", 
 
 
 def build_trace(
-    study: Study, identity: Identity, plan: Plan, result: Result, devices: list[Any], seconds: float
+    study: Study,
+    identity: Identity,
+    plan: Plan,
+    result: Result,
+    devices: list[Any],
+    seconds: float,
+    **more: Any,
 ) -> Trace:
     space, steps, settings = study._space, result.steps, plan.settings
     parameters = space.values_of(steps.position)
@@ -50,6 +57,7 @@ def build_trace(
         log_evidence=list(result.log_evidence),
         had_scout=result.had_scout,
         devices=[str(x) for x in (devices if is_spread else devices[:TEAMS])],
+        **more,
     )
     posterior = by_draw(parameters, study._axes)
     posterior.attrs = {
@@ -97,7 +105,7 @@ def record_for(
     is_plain = all(isinstance(x, Prior) for x in study.priors.values())
     return Record(
         format_version=1
-        if is_plain and not (study._axes or study.family.panel)
+        if is_plain and not (study._axes or study.family._is_beyond_format_1)
         else FORMAT_VERSION,
         axes=study._axes,
         panel=study.family.panel and study.family.panel.name,
@@ -156,9 +164,8 @@ def data_groups(study: Study) -> dict[str, xr.Dataset]:
     time, axis = str(index.name), _ROW if panel else str(index.name)
     labels, about = index.to_numpy(), {}
     if isinstance(index, pd.PeriodIndex):
-        # By way of NumPy, whose dates reach further than nanoseconds do.
-        labels = index.asfreq("M", "start").asi8.astype("datetime64[M]").astype("datetime64[s]")
-        about = {"frequency": index.freqstr[0]}
+        labels, code = as_dates(index).to_numpy(), index.freqstr
+        about = {"frequency": code if code.startswith("W") else code[0]}
     units = {"units": f"{study.family.units} a year"} if study.family.units else {}
     series = {column: (axis, x.to_numpy(), units) for column, x in study.data.items()}
     whole = xr.Dataset(series, {time: (axis, labels, about)})

@@ -116,15 +116,16 @@ def _bad_steps(trace: Trace, record: Record) -> list[str]:
 
 
 def passed(trace: Trace) -> str:
-    if record_of(trace).climbed:
+    record = record_of(trace)
+    taken_up = f" The search was made on {record.searched}." * bool(record.searched)
+    if record.climbed:
         return (
             "Converged: several climbs reached this maximum, "
-            "and the likelihood curves down from it."
+            f"and the likelihood curves down from it.{taken_up}"
         )
-    record = record_of(trace)
     return (
         f"Converged: R-hat is below {MOST_R_HAT}, and bulk and tail ESS are above "
-        f"{_wanted_ess(record):,}, for every parameter.{_how_often_found(record)}"
+        f"{_wanted_ess(record):,}, for every parameter.{_how_often_found(record)}{taken_up}"
     )
 
 

@@ -10,8 +10,7 @@ from pmcmc.analysis.analysis import Analysis
 from pmcmc.analysis.forecasting import forecast
 from pmcmc.data.headers import name_of_maturity
 from pmcmc.families.common import figures
-from pmcmc.families.common.figures import duration, maturity
-from pmcmc.families.common.forecasts import key_horizons
+from pmcmc.families.common.forecasts import duration, key_horizons, maturity
 from pmcmc.reporting import exhibits
 from pmcmc.reporting.exhibits import Exhibit, nothing
 from pmcmc.reporting.forecast_view import ForecastView
@@ -44,12 +43,21 @@ class YieldsView(ForecastView):
 
     def words(self) -> str:
         horizon, waiting = len(self.found.yields) - 1, self.found.waiting
+        scenario = self.found._fans.scenario if self.found._fans else ""
+        if not self.found.is_at_bound:
+            reached = self.found.lift_off["reached"]
+            spans = sorted({min(months, horizon) for months in (12, 60, horizon)})
+            chances = ", ".join(f"{reached.iloc[n]:.2f} within {duration(n)}" for n in spans)
+            return (
+                f"{scenario}In {reached.index[0]} the short rate is above the bound with "
+                f"probability {1 - reached.iloc[0]:.2f}. The chance of reaching it is {chances}."
+            )
         lower, median, upper = (
             f"over {horizon}" if math.isinf(months) else f"{months:.0f}"
             for months in waiting[["lift_off_lower", "lift_off_median", "lift_off_upper"]]
         )
         return (
-            f"In {self.found.yields.index[0]} the short rate is at the bound with probability "
+            f"{scenario}In {self.origin()} the short rate is at the bound with probability "
             f"{self.found.lift_off['at_bound'].iloc[0]:.2f}. Lift-off is the first month in which "
             f"the shadow rate is above it: the median wait is {median} months, and "
             f"{100 * self.band:g}% of paths wait from {lower} to {upper}. Counting any later "
@@ -68,6 +76,7 @@ class YieldsView(ForecastView):
         frame["time_at_bound"] = (
             frame["at_bound"].iloc[1:].cumsum().reindex(frame.index, fill_value=0)
         )
+        frame["reached"] = frame.pop("reached")
         return frame.to_csv(lineterminator="\n")
 
     def grids(self) -> list[Grid]:
@@ -81,7 +90,10 @@ class YieldsView(ForecastView):
             f"{date} ({duration(n)} on)" if n else str(date)
             for date, n in zip(yields.index, ahead, strict=True)
         ]
-        chances = {"lifted by then": (("lifted",), 2), "at the bound then": (("at_bound",), 2)}
+        first = "lifted" if self.found.is_at_bound else "reached"
+        chances = {f"{first} by then": ((first,), 2), "at the bound then": (("at_bound",), 2)}
+        is_asked = self.found._fans and self.found._fans.are_asked_for
+        shown = known if is_asked else shown
         return [
             exhibits.grid(
                 f"Yields in percent a year: medians and {100 * self.band:g}% bands",
@@ -90,7 +102,7 @@ class YieldsView(ForecastView):
                 {"yield": {maturity(months): ((months,), 2) for months in shown}},
             ),
             exhibits.grid(
-                "Lift-off of the short rate",
+                "Lift-off of the short rate" if self.found.is_at_bound else "Reaching the bound",
                 self.found.lift_off.iloc[ahead].set_axis(names),
                 "month",
                 {"probability": chances},

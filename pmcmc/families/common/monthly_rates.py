@@ -2,13 +2,20 @@
 
 from typing import Any
 
+import pandas as pd
+
 from pmcmc._support.errors import InputError
 from pmcmc.data.settings import DataSection
 from pmcmc.studies.family import Family
+from pmcmc.studies.study import Study
 
 
 class MonthlyRates(Family):
     period, units, headline = "month", "percent", "shadow_rate"
+
+    def price(self, study: Study, *asked: Any) -> pd.DataFrame:
+        """Given the other arguments of `pmcmc.price`, in order."""
+        raise NotImplementedError
 
     @property
     def forecast_view(self) -> Any:

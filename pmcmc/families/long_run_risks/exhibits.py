@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pmcmc.families.common.figures import maturity
 from pmcmc.families.common.forecast_view import forecast_exhibits
+from pmcmc.families.common.forecasts import maturity
 from pmcmc.families.long_run_risks.figures import history as by_date
 from pmcmc.families.long_run_risks.figures import long_run
 from pmcmc.families.long_run_risks.figures.pairs import MODEL_NAMES
@@ -130,6 +130,7 @@ def exhibits(analysis: EconomyAnalysis) -> list[Exhibit]:
             result.__name__,
             functools.partial(result, analysis, bands=analysis.is_posterior),
             section=section,
+            reads_states=result.__module__ == history.__name__,
             show=functools.partial(_parts, shown),
         )
         for section, results in page.items()

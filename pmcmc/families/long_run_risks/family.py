@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pmcmc._support.errors import InputError
 from pmcmc.data.series_names import longest_maturity
 from pmcmc.data.settings import DataSection, Source
 from pmcmc.families.common.monthly_rates import MonthlyRates, refuse_gaps
@@ -29,6 +30,8 @@ class LongRunRisksFamily(MonthlyRates):
 
     def read(self, sources: Sequence[Source], settings: DataSection) -> pd.DataFrame:
         refuse_gaps(settings)
+        if settings.frequency not in (None, "monthly"):
+            raise InputError("The economy's agents decide once a month. Leave frequency out.")
         return sample.read(sources, settings)
 
     def window(self, study: Study, settings: DataSection) -> pd.DataFrame:
@@ -59,6 +62,9 @@ class LongRunRisksFamily(MonthlyRates):
 
     def simulate(self, study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
         return pricing.simulate(study, periods, seed, states)
+
+    def price(self, study: Study, *asked: Any) -> pd.DataFrame:
+        return pricing.price(study, *asked)
 
     def exhibits(self, analysis: EconomyAnalysis) -> list[Any]:
         from pmcmc.families.long_run_risks.exhibits import exhibits

@@ -9,10 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from pmcmc._support.disk_cache import cached_on_disk
-from pmcmc._support.errors import InputError, require_count, require_known
-from pmcmc._support.precision import in_float64
-from pmcmc.data.macro_yields import PAPERS_MATURITIES
+from pmcmc._support.errors import InputError, require_known
 from pmcmc.data.series_names import longest_maturity
 from pmcmc.families.long_run_risks.equations.black import black_yields
 from pmcmc.families.long_run_risks.equations.bonds import shadow_yields
@@ -21,7 +18,6 @@ from pmcmc.families.long_run_risks.equations.bounded_model import BoundedLongRun
 from pmcmc.families.long_run_risks.equations.dynamics import PERCENT_A_YEAR, Economy, economy_from
 from pmcmc.families.long_run_risks.equations.equilibrium import Equilibrium, solve
 from pmcmc.families.long_run_risks.equations.existence import require_equilibrium
-from pmcmc.families.long_run_risks.equations.model import LongRunRisks
 from pmcmc.families.long_run_risks.equations.simulation import (
     States,
     simulate_series,
@@ -37,40 +33,17 @@ def population_values(study: Study) -> dict[str, float]:
     return study.values | {n: published[n][0] for n in study.sample_means if n in published}
 
 
-@in_float64
-@cached_on_disk
 def price(
     study: Study,
-    state: Mapping[str, float] | None = None,
-    *,
-    months: Sequence[int] = PAPERS_MATURITIES,
-    bound: float | None = None,
-    black_paths: int = 0,
-    seed: int = 0,
+    state: Mapping[str, float],
+    months: Sequence[int],
+    bound: float | None,
+    black_paths: int,
+    seed: int,
 ) -> pd.DataFrame:
-    """Zero-coupon yields in percent a year, by maturity in months: `shadow`, and `bounded` by
-    Krippner's formula. `black_paths` adds Black's exact yields, by that many simulations. The
-    `bound` is the study's unless given, or zero if it has none.
-
-    `state` may give `xc` and `xpi`, in percent a year, and `nu` (and `nu_c`, where consumption's
-    variance is stochastic) as a multiple of its mean. What it leaves out is at its mean.
-    """
-    if study.family.model is not LongRunRisks:
-        raise InputError(
-            f"This prices the economy, and {study.model} has no bond prices here. Use a study such "
-            "as branger; for a shadow-rate model's curves, `pmcmc report` or pmcmc.term_structure."
-        )
     values = population_values(study)
-    x, nu = _state(state or {}, "vol_nu_c" in values)
-    require_count("The number of maturities", len(months), 1)
-    for maturity in months:
-        require_count("A maturity in months", maturity, 1, 1200)
+    x, nu = _state(state, "vol_nu_c" in values)
     bound = values.get("bound", 0.0) if bound is None else bound
-    if not math.isfinite(as_number(bound, "The bound")):
-        raise InputError(f"The bound is {bound}, but must be a finite number, in percent a year.")
-    if black_paths:
-        require_count("The number of paths", black_paths, 100, 20_000_000)
-    require_count("seed", seed, 0)
     longest, rows = max(months), np.array(months) - 1
     require_equilibrium(values, longest)
 

@@ -16,7 +16,7 @@ def by_day() -> pd.Series:
     return changes["deposit_rate"].asfreq("D").ffill()
 
 
-def by_month() -> pd.Series:
-    """At each month's end, as the yields are."""
+def by_period(code: str = "M") -> pd.Series:
+    """At each period's end, as the yields are."""
     days = by_day()
-    return days.groupby(days.index.to_period("M")).last()
+    return days.groupby(days.index.to_period(code)).last()

@@ -2,39 +2,59 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import jax
 import jax.numpy as jnp
 import pandas as pd
 
 from pmcmc._support.arviz_bridge import Trace
-from pmcmc._support.errors import InputError
-from pmcmc.data import notes
+from pmcmc._support.errors import InputError, require_known
+from pmcmc._support.names import Pricing
+from pmcmc.data import calendars, notes
 from pmcmc.data.settings import DataSection, Source
 from pmcmc.families.common.monthly_rates import MonthlyRates, refuse_gaps
-from pmcmc.families.shadow_rate import lower_bounds, parameters, recursive_bound, sample, summaries
+from pmcmc.families.shadow_rate import (
+    lower_bounds,
+    parameters,
+    pricing,
+    recursive_bound,
+    sample,
+    summaries,
+)
 from pmcmc.families.shadow_rate.equations.kortela import Kortela
 from pmcmc.families.shadow_rate.equations.model import Form, ShadowRateModel
+from pmcmc.families.shadow_rate.equations.surveys import SPANS
 from pmcmc.families.shadow_rate.equations.wu_xia import WuXia
 from pmcmc.families.shadow_rate.maximising import KalmanProblem
 from pmcmc.families.shadow_rate.results.history import History
 from pmcmc.studies.annotations import Meaning
 from pmcmc.studies.family import Request
+from pmcmc.studies.files import plain_word
 from pmcmc.studies.parameters import Layer, Resolved
 from pmcmc.studies.study import Study
 
 
 class ShadowRateFamily(MonthlyRates):
-    """Its options are the kind of `lower_bound` and the number of `factors`."""
+    """Its options are the kind of `lower_bound`, the number of `factors`, and any `pricing` other
+    than the papers'."""
 
     analysis, maximiser = History, KalmanProblem
     observes: ClassVar[str]
     factor_counts: ClassVar[tuple[int, ...]]
-    papers_filter: ClassVar[Any]
     # The other bounds that maximum likelihood fits, and a way to load the study with any.
     rivals: tuple[str, ...] = ()
     with_bound: Any = None
+    frequency = "monthly"
+
+    def with_data(self, data: pd.DataFrame) -> Self:
+        family = super().with_data(data)
+        family.frequency = calendars.frequency_of(data.index) or "monthly"
+        family.period = calendars.ROWS[family.frequency].word
+        return family
+
+    def _key(self) -> tuple[Any, ...]:
+        return *super()._key(), self.frequency
 
     @property
     def lower_bound(self) -> str:
@@ -44,7 +64,9 @@ class ShadowRateFamily(MonthlyRates):
     def form(self) -> Form:
         series = tuple(filter(sample.maturity_of, self.columns))
         months, kind = tuple(map(sample.maturity_of, series)), lower_bounds.KINDS[self.lower_bound]
-        return Form(series, months, kind, self.options["factors"])
+        surveys = tuple(name for name in self.columns if name in SPANS)
+        more = surveys, "pricing" in self.options, calendars.ROWS[self.frequency].months
+        return Form(series, months, kind, self.options["factors"], *more)
 
     @property
     def covariates(self) -> list[str]:
@@ -64,11 +86,11 @@ class ShadowRateFamily(MonthlyRates):
                 f"{request.place}: it names no bound. Add lower_bound = 0, or another."
             )
         refuse_gaps(request.settings)
-        family, constant = self._with(asked["lower_bound"], asked.get("factors", 3))
+        family, constant = self._with(asked["lower_bound"], asked)
         found = family._sample(request.sources, request.settings)
 
         def with_bound(other: Any) -> Study:
-            rival, value = self._with(other, family.options["factors"])
+            rival, value = self._with(other, asked)
             with notes.listening(lambda _: None):
                 data = rival._table(found, DataSection())
             # What the user fixed may have no part in another bound's model.
@@ -80,9 +102,15 @@ class ShadowRateFamily(MonthlyRates):
         own = request._replace(layers=[*from_files, constant, from_arguments])
         return own.study(family, family._table(found, request.settings))
 
-    def _with(self, lower_bound: Any, factors: Any) -> tuple[Self, Layer]:
+    def _with(self, lower_bound: Any, asked: dict[str, Any]) -> tuple[Self, Layer]:
         """And the layer that fixes a bound which was given as a number."""
         bound, constant = lower_bounds.parse(lower_bound)
+        factors, order = asked.get("factors", 3), plain_word(asked.get("pricing", "first-order"))
+        require_known([order], get_args(Pricing), "pricing")
+        if (bound, order) == ("uncertain", "second-order"):
+            raise InputError(
+                "Second-order pricing takes a known bound. Choose another, or the first."
+            )
         if factors not in self.factor_counts:
             allowed = " or ".join(map(str, self.factor_counts))
             raise InputError(f"factors is {factors!r}, but the {self.name} model has {allowed}.")
@@ -90,7 +118,8 @@ class ShadowRateFamily(MonthlyRates):
             raise InputError(
                 f'The bound "{bound}" is of the wu-xia model. Use "deposit-rate" here.'
             )
-        family = type(self)(self.name, lower_bound=bound, factors=int(factors))
+        more: dict[str, Any] = {} if order == "first-order" else {"pricing": order}
+        family = type(self)(self.name, lower_bound=bound, factors=int(factors), **more)
         return family, Layer("", constant, fixes=True)
 
     def _sample(self, sources: Sequence[Source], settings: DataSection) -> sample.Sample:
@@ -98,8 +127,13 @@ class ShadowRateFamily(MonthlyRates):
         return sample.read(sources, settings, self.observes, others, self.options["factors"] + 1)
 
     def _table(self, found: sample.Sample, settings: DataSection) -> pd.DataFrame:
-        is_stored = self._is_stored(settings)
-        return found.rates.join(lower_bounds.columns_for(self.lower_bound, found, is_stored))
+        if lower_bounds.DIRECTION in self.covariates and found.rates.index.freqstr != "M":
+            raise InputError(
+                "The deposit rate's regimes switch once a month. Give monthly data, or pass "
+                "--lower-bound deposit-rate."
+            )
+        bounds = lower_bounds.columns_for(self.lower_bound, found, self._is_stored(settings))
+        return found.rates.join([found.surveys, bounds])
 
     def _is_stored(self, settings: DataSection) -> bool:
         """Whether the bound's columns are listed, and so are to be taken as they are."""
@@ -115,6 +149,9 @@ class ShadowRateFamily(MonthlyRates):
     def reread(
         self, study: Study, sources: Sequence[Source], settings: DataSection
     ) -> pd.DataFrame:
+        if settings.frequency not in (None, self.frequency):
+            raise InputError(f"The run is {self.frequency}. Leave --frequency out, or fit afresh.")
+        settings = settings.changed({"frequency": self.frequency})
         table = self._table(self._sample(sources, settings), settings)
         if lacking := [name for name in self.form.series if name not in table]:
             raise InputError(
@@ -126,7 +163,26 @@ class ShadowRateFamily(MonthlyRates):
             )
             path = study.data[lower_bounds.PATH].reindex(table.index, method="ffill")
             table[lower_bounds.PATH] = path.fillna(0)
+        return table.reindex(columns=self.columns)
+
+    def _continued(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.lower_bound == "running-minimum":
+            return table.assign(**{lower_bounds.PATH: table[lower_bounds.PATH].cummin()})
+        if self.form.has_regimes:
+            rate, first = table[lower_bounds.DEPOSIT], table[lower_bounds.DIRECTION].iloc[0]
+            return table.assign(**{lower_bounds.DIRECTION: lower_bounds.direction_of(rate, first)})
         return table
+
+    def _foreseen(self, rows: Any) -> Any:
+        return jnp.broadcast_to(rows[0], rows.shape)
+
+    @property
+    def _is_beyond_format_1(self) -> bool:
+        return self.form != Form(*self.form[:4])
+
+    @property
+    def _has_factor(self) -> bool:
+        return self.form.has_regimes
 
     def resolve(self, layers: list[Layer], data: pd.DataFrame, place: str) -> Resolved:
         return parameters.resolve(self.form, self.model.is_continuous, layers, place)
@@ -139,7 +195,7 @@ class ShadowRateFamily(MonthlyRates):
 
     def build(self, values: Mapping[str, Any], data: Any) -> tuple[ShadowRateModel, Any]:
         form = self.form
-        count, level = len(form.series), jnp.zeros(len(data))
+        count, level = len(form.series + form.surveys), jnp.zeros(len(data))
         direction = has_spread = level
         if form.kind in parameters.OF_THE_BOUND:
             level += values["bound"]
@@ -160,8 +216,11 @@ class ShadowRateFamily(MonthlyRates):
             )
 
     def simulate(self, study: Study, periods: int, seed: int, states: bool) -> pd.DataFrame:
-        months = pd.period_range(study.data.index[0], periods=periods, name="date")
-        return super().simulate(study, periods, seed, states).set_axis(months)
+        dates = pd.period_range(study.data.index[0], periods=periods, name="date")
+        return super().simulate(study, periods, seed, states).set_axis(dates)
+
+    def price(self, study: Study, *asked: Any) -> pd.DataFrame:
+        return pricing.price(study, *asked)
 
     def problems(self, run: Trace, table: pd.DataFrame) -> list[str]:
         return summaries.doubtful_beliefs(run, table)
@@ -180,11 +239,11 @@ class ShadowRateFamily(MonthlyRates):
 
 
 class WuXiaFamily(ShadowRateFamily):
-    model, observes, factor_counts, papers_filter = WuXia, "forward", (3,), "extended"
+    model, observes, factor_counts = WuXia, "forward", (3,)
 
 
 class KortelaFamily(ShadowRateFamily):
-    model, observes, factor_counts, papers_filter = Kortela, "zero", (2, 3), "iterated"
+    model, observes, factor_counts = Kortela, "zero", (2, 3)
 
 
 @functools.partial(jax.jit, static_argnums=0)

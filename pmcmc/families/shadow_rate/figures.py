@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmcmc.families.common import figures
+from pmcmc.data.calendars import label as label_of
+from pmcmc.families.common.forecasts import maturity
 from pmcmc.reporting.figures import canvas
 from pmcmc.reporting.figures.canvas import PERCENT, Panels, describe, line, panels, style
 
@@ -35,7 +36,32 @@ def lines(
     return found
 
 
+def shadow_rate(
+    frame: pd.DataFrame,
+    axes: Panels = None,
+    *,
+    policy_rate: pd.Series | None = None,
+    recessions: bool = False,
+) -> np.ndarray:
+    """From `term_structure.shadow_rate`, with its latest value and any dated `policy_rate`."""
+    canvas.level(frame, "series", "term_structure.shadow_rate")
+    with panels(axes, 1, height=3.4) as found:
+        line(found[0], frame["shadow_rate"], label="shadow rate", **style(0))
+        if "lower_bound" in frame:
+            line(found[0], frame["lower_bound"], None, label="lower bound", **style(1))
+        if policy_rate is not None:
+            line(found[0], policy_rate, label=str(policy_rate.name or "policy rate"), **canvas.DATA)
+        value, last = frame["shadow_rate"]["estimate"].iloc[-1], frame.index[-1]
+        point: Any = last.to_timestamp(), value
+        found[0].plot(*point, marker="o", color=canvas.COLOURS[0], clip_on=False)
+        words = f"{value:z.2f}\n{label_of(last)}"
+        found[0].annotate(words, point, (7, 0), textcoords="offset points", va="center")
+        describe(found[0], "", PERCENT)
+        canvas.date_axis(found[0], frame.index, recessions)
+    return found
+
+
 def _words(level: Any, label: Any) -> str:
     if level == "months":
-        return figures.maturity(int(label))
+        return maturity(int(label))
     return ("bound: " if level == "bound" else "") + str(label).replace("_", " ")

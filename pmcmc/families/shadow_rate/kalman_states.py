@@ -27,8 +27,8 @@ class KalmanFit(NamedTuple):
 def kalman_fit(
     study: Study, values: Mapping[str, float], choice: Choice | None = None
 ) -> KalmanFit:
-    family: Any = study.family
-    iterations = (choice or Choice(family.papers_filter)).iterations
+    family = study.family
+    iterations = (choice or Choice(family.model.papers_filter)).iterations
     return jax.device_get(_fit(dict(values), study.data.to_numpy(), family, iterations))
 
 

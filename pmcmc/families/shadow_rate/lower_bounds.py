@@ -10,7 +10,6 @@ from pmcmc._support.errors import InputError, suggest
 from pmcmc._support.names import LowerBound
 from pmcmc.data.notes import note
 from pmcmc.families.shadow_rate import deposit_rate
-from pmcmc.families.shadow_rate.equations.deposit_regimes import LEVELS, STEP
 from pmcmc.families.shadow_rate.equations.model import Kind
 from pmcmc.families.shadow_rate.sample import Sample
 from pmcmc.studies.files import plain_word
@@ -39,15 +38,17 @@ def columns_for(bound: str, sample: Sample, is_given: bool = False) -> pd.DataFr
         found = _within(_deposit_rate(sample), rates.index).clip(upper=0).to_frame(PATH)
     elif DEPOSIT in names:
         history = _deposit_rate(sample)
-        # Up until the first cut below zero, and afterwards the way of the latest move.
-        moves = np.sign(history.clip(upper=0).diff().round(6)).replace(0, np.nan)
-        both = {DEPOSIT: history, DIRECTION: moves.ffill().fillna(1.0)}
+        both = {DEPOSIT: history, DIRECTION: direction_of(history)}
         found = pd.DataFrame({name: _within(x, rates.index) for name, x in both.items()})
     else:
         found = pd.DataFrame(0.0, rates.index, names)
-    if DEPOSIT in names:
-        _require_on_the_grid(found[DEPOSIT])
     return found
+
+
+def direction_of(rate: pd.Series, at_first: float = 1.0) -> pd.Series:
+    """Up until the first cut below zero, and afterwards the way of the latest move."""
+    moves = np.sign(rate.clip(upper=0).diff().round(6)).replace(0, np.nan)
+    return moves.ffill().fillna(at_first)
 
 
 def _given(name: str, sample: Sample) -> pd.Series:
@@ -61,8 +62,15 @@ def _given(name: str, sample: Sample) -> pd.Series:
 def _deposit_rate(sample: Sample) -> pd.Series:
     if DEPOSIT in sample.others:
         return sample.others[DEPOSIT].rename(DEPOSIT).dropna()
-    note(f"{DEPOSIT}: the ECB's, at each month's end, as shipped with pmcmc.")
-    return deposit_rate.by_month()
+    note(f"{DEPOSIT}: the ECB's, at each period's end, as shipped with pmcmc.")
+    rows = sample.rates.index
+    known = deposit_rate.by_period(rows.freqstr)
+    later = sample.rates[rows > known.index[-1]]
+    # Above zero its level plays no part, and the yields show that it has stayed there.
+    if later.empty or not min(known.iloc[-1], later.min().min()) > 0:
+        return known
+    note(f"{DEPOSIT}: it is known to {known.index[-1]}, and is taken to stay above zero.")
+    return known.reindex(known.index.union(rows), method="ffill")
 
 
 def _within(values: pd.Series, months: pd.Index, cure: str = "") -> pd.Series:
@@ -75,24 +83,6 @@ def _within(values: pd.Series, months: pd.Index, cure: str = "") -> pd.Series:
             f"{cure}, or shorten the sample with --start and --end."
         )
     return found
-
-
-def _require_on_the_grid(rate: pd.Series) -> None:
-    steps = -rate.clip(upper=0) / STEP
-    is_off = ((steps - steps.round()).abs() > 1e-6) | (steps > len(LEVELS) - 0.5)
-    if is_off.any():
-        raise InputError(
-            f"In {is_off.idxmax()} the deposit rate is {rate[is_off.idxmax()]:g}, but the regimes "
-            f"run from 0 to {LEVELS[-1]:g} in steps of {STEP:g}. A monthly average is off that "
-            "grid: give the rate at each month's end, or leave the column out for the ECB's."
-        )
-    if (is_leap := steps.diff().abs() > 1.5).any():
-        month = is_leap.idxmax()
-        raise InputError(
-            f"In {month} the deposit rate moved from {rate[month - 1]:g} to {rate[month]:g}, but "
-            f"the regimes allow one step of {STEP:g} a month. Pass --end {month - 1} or earlier, "
-            "or --lower-bound deposit-rate, which takes any path."
-        )
 
 
 def parse(given: Any) -> tuple[str, dict[str, float]]:

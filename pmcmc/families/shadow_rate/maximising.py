@@ -32,7 +32,7 @@ class KalmanProblem(Problem):
     ) -> None:
         family: Any = study.family
         self._family = family
-        super().__init__(study, filter or family.papers_filter, others)
+        super().__init__(study, filter or family.model.papers_filter, others)
 
     def terms(self, model: Any, table: jax.Array, is_rough: Any) -> jax.Array:
         return model.kalman_terms(table, self.choice.iterations, is_rough)

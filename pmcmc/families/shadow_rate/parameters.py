@@ -5,6 +5,7 @@ import re
 
 from pmcmc._support.errors import InputError, require_known
 from pmcmc.families.shadow_rate.equations.model import Form
+from pmcmc.families.shadow_rate.equations.surveys import SPANS
 from pmcmc.priors.elements import AnyPrior
 from pmcmc.studies import parameters
 from pmcmc.studies.annotations import Meaning
@@ -13,7 +14,7 @@ from pmcmc.studies.parameters import Layer, Resolved
 OF_THE_BOUND = {"constant": ["bound"], "uncertain": ["bound", "bound_half_width"]}
 # Without them, the regimes switch alike under both measures.
 _OPTIONAL = ("p_q", "pi_q")
-_ALL_ERRORS, _RATE = "error_yields", "percent a year"
+_RATE = "percent a year"
 _RANGES = {
     r"sigma_(11|22|33|sp)|omega|phi|bound_half_width|error_.*": (0, math.inf),
     r"(p|pi)(_q)?|rho_sp|rho_q_slope": (0, 1),
@@ -55,21 +56,25 @@ def names_in(form: Form, is_continuous: bool) -> list[str]:
     names += [f"sigma_{i}{j}" for i in index for j in range(1, i + 1)]
     names += OF_THE_BOUND.get(form.kind, []) + ["p", "pi", *_OPTIONAL] * form.has_regimes
     names += ["rho_sp", "sigma_sp"] * (form.kind == "spread")
-    return names + ([f"error_{name}" for name in form.series] if is_continuous else ["omega"])
+    names += [f"error_{name}" for name in form.series] if is_continuous else ["omega"]
+    return names + [f"error_{name}" for name in form.surveys]
 
 
 def resolve(form: Form, is_continuous: bool, layers: list[Layer], study: str) -> Resolved:
     """A file may set parameters that only another bound, or a third factor, would use."""
     used = names_in(form, is_continuous)
-    widest = names_in(form._replace(kind="spread", factors=3), is_continuous)
-    errors = [name for name in used if name.startswith("error_")]
+    widest = names_in(form._replace(kind="spread", factors=3, surveys=tuple(SPANS)), is_continuous)
+    # One entry for all the errors of a kind.
+    kinds = {"error_surveys": form.surveys} | (
+        {"error_yields": form.series} if is_continuous else {}
+    )
     narrowed = []
     for layer in layers:
         known = used if not layer.place else [*widest, *OF_THE_BOUND["uncertain"]]
-        require_known(layer.entries, known + [_ALL_ERRORS] * bool(errors), "parameter", layer.place)
+        require_known(layer.entries, [*known, *kinds], "parameter", layer.place)
         entries = {name: x for name, x in layer.entries.items() if name in used}
-        if _ALL_ERRORS in layer.entries:
-            entries = dict.fromkeys(errors, layer.entries[_ALL_ERRORS]) | entries
+        for kind in kinds.keys() & layer.entries.keys():
+            entries = {f"error_{name}": layer.entries[kind] for name in kinds[kind]} | entries
         narrowed.append(layer._replace(entries=entries))
     given = {name for layer in narrowed for name in layer.entries}
     names = dict.fromkeys(name for name in used if name in given or name not in _OPTIONAL)

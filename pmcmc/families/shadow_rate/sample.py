@@ -10,6 +10,8 @@ from pmcmc.data import headers, macro_yields, months, reading, svensson, windows
 from pmcmc.data.inventory import Inventory
 from pmcmc.data.notes import doubt, note, some
 from pmcmc.data.settings import DataSection, Source, cure, name_of
+from pmcmc.families.shadow_rate import survey_files
+from pmcmc.families.shadow_rate.equations.surveys import SPANS
 
 # Both papers use these.
 MATURITIES = (3, 6, 12, 24, 60, 84, 120)
@@ -23,6 +25,7 @@ class Sample(NamedTuple):
     """`others` has those of the series asked for that the files hold, for all their months."""
 
     rates: pd.DataFrame
+    surveys: pd.DataFrame
     others: dict[str, pd.Series]
 
 
@@ -36,9 +39,14 @@ def read(
 ) -> Sample:
     """With no sources, from the shipped US yields. `kind` is "zero" or "forward"."""
     files = [reading.tables_of(source, settings) for source in sources or [reading.US_SAMPLE]]
+    surveyed = [survey_files.read(x) for x in files if survey_files.is_one(x)]
+    if not (files := [x for x in files if not survey_files.is_one(x)]):
+        raise InputError("These are surveys alone. Repeat --data, to give the yields too.")
     for tables in files:
         months.require_dates(tables[0])
     stock = Inventory([table for tables in files for table in tables], settings)
+    stock.settings = settings = settings.changed({"frequency": _frequency(stock)})
+    others = [*others, *SPANS]
     if settings.forwards is None and _reaches_far(stock):
         # Wu and Xia's forwards lie on Svensson's curve, and rough ones give another shadow rate.
         stock.settings = settings.changed({"forwards": "smoothed"})
@@ -65,7 +73,32 @@ def read(
             f"{cure('columns', 'NAME,NAME')}."
         )
     # Forward rates that a month's few yields could not give leave it empty.
-    return Sample(windows.window(rates, None, None), found)
+    rates = windows.window(rates, None, None)
+    found |= {name: x for each in surveyed for name, x in each.items()}
+    return Sample(rates, _surveys(found, rates, settings), found)
+
+
+def _frequency(stock: Inventory) -> str | None:
+    """Weekly data, like daily ones, give their months' last values unless the user says so."""
+    settings = stock.settings
+    own = {months.own_frequency(x.table) for each in stock.entries.values() for x in each}
+    if settings.frequency or settings.quarterly or settings.monthly:
+        return None
+    if own == {"weekly"}:
+        note(f"These data are weekly. To fit every week, {cure('frequency', 'weekly')}.")
+    return "quarterly" if own == {"quarterly"} else None
+
+
+def _surveys(
+    found: dict[str, pd.Series], rates: pd.DataFrame, settings: DataSection
+) -> pd.DataFrame:
+    listed = set(SPANS).intersection(settings.columns or []) or SPANS
+    names = [name for name in SPANS if name in found and name in listed]
+    if names and rates.index.freqstr != "M":
+        raise InputError("Surveys go with monthly yields. Give those, or leave the surveys out.")
+    table = pd.DataFrame({name: found[name].reindex(rates.index) for name in names}, rates.index)
+    # A month that is skipped loses its survey too.
+    return table.where(rates.notna().any(axis=1), axis=0).dropna(axis=1, how="all")
 
 
 def _more(stock: Inventory, kind: str) -> str:

@@ -18,11 +18,12 @@ _DECIMALS = {"parameters": 0, "climbs_agreeing": 0}
 def remarks(trace: Trace) -> list[Block]:
     record = record_of(trace)
     form = "Lower bound: {lower_bound}. Factors: {factors}.".format(**record.identity.options)
+    form += " Pricing: second-order." * ("pricing" in record.identity.options)
     return [*(_of_a_maximum(trace) if record.climbed else []), form]
 
 
 def _of_a_maximum(trace: Trace) -> list[Block]:
-    restated = papers_parameters(trace)
+    restated = papers_parameters(trace).dropna(how="all")
     frame = bound_comparison(trace)
     barely = frame.columns[frame.loc["is_barely_stationary"] > 0]
     rows = [

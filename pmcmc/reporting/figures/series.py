@@ -41,6 +41,20 @@ def states(frame: pd.DataFrame, axes: Panels = None) -> np.ndarray:
     return found
 
 
+def real_time(found: Any, axes: Panels = None) -> np.ndarray:
+    """From `pmcmc.real_time`: a panel for each state, as it was estimated then and is today."""
+    frame = getattr(found, "states", found)
+    names = canvas.level(frame, "state", "real_time")[: MOST_PANELS if axes is None else None]
+    with panels(axes, len(names), across=1 + (len(names) > 4)) as drawn:
+        for each, name in zip(drawn, names, strict=True):
+            both = frame[name].rename(columns={"mean": "estimate"})
+            line(each, both["real_time"], label="in real time, with its band", **style(0))
+            line(each, both["today"], None, label="at today's parameters", **style(1))
+            describe(each, str(name), "", str(frame.index.name))
+            each.margins(x=0)
+    return drawn
+
+
 def forecast(found: Any, axes: Panels = None) -> np.ndarray:
     """A panel for each observed series, and then for each state and output."""
     frames = map(side_by_side, (found.series, found.states))

@@ -58,17 +58,13 @@ def test_the_shipped_deposit_rate_averages_to_the_published_monthly_series():
     [
         ({"data": None}, "no data of its own"),
         (
-            {"data": cases.flat(["f3m", "f6m", "f12m", "f24m"], last="2023-01")},
-            "In 2022-07 .* --end 2022-06",
-        ),
-        (
             {"data": cases.flat(["f3m", "f6m", "f12m", "f24m"], first="1998-01")},
             "no value for 1998-01",
         ),
-        (
-            {"data": cases.flat(["f3m", "f6m", "f12m", "f24m"]).assign(deposit_rate=-0.07)},
-            "monthly average",
-        ),
+        ({"frequency": "quarterly"}, "regimes switch once a month"),
+        ({"frequency": "weekly"}, "weeks apart"),
+        ({"pricing": "third"}, "no pricing"),
+        ({"pricing": "second-order", "lower_bound": "uncertain"}, "takes a known bound"),
         ({"data": cases.flat(["f3m", "f6m"])}, "at least 4 maturities"),
         ({"lower_bound": "regime"}, 'Did you mean "regimes"'),
         ({"lower_bound": "column"}, 'no column "lower_bound"'),
@@ -166,6 +162,27 @@ def test_the_results_add_up(estimate):
     assert list(errors) == pytest.approx([stored[f"rmse {name}"] for name in errors.index])
 
 
+def test_a_maximums_premia_have_bands_that_allow_for_the_parameters(
+    estimate, run_command, tmp_path
+):
+    run = pmcmc.open_run(estimate)
+    history = term_structure.analyse(run, progress=False)
+    band = term_structure.term_premia(history, [120])[120]["term_premium"].iloc[-1]
+    last, newest = history.about_the_maximum, term_structure.latest(history, [120])
+    assert newest.loc["10-year term premium", "estimate"] == pytest.approx(band.estimate)
+    assert band.lower < band.estimate < band.upper
+    drawn, table = pd.DataFrame(last.sets)[FREE], pmcmc.table(run)
+    # 400 draws in opposite pairs give a standard deviation to 5%.
+    np.testing.assert_allclose(drawn.std(), table.standard_error[FREE], rtol=0.2)
+    arguments = "--what", "shadow_rate", "--layout", "wide", "--out", tmp_path / "wide.csv"
+    assert run_command("export", estimate, *arguments)[0] == 0
+    wide = pd.read_csv(tmp_path / "wide.csv")
+    assert len(wide) == 120
+    assert wide.filtered_shadow_rate_estimate.iloc[-1] == pytest.approx(newest.estimate.iloc[0])
+    curve = pmcmc.price(run, months=[36]).bounded[36]
+    assert curve == pytest.approx(term_structure.fitted_curve(history).iloc[2, 0], abs=1e-4)
+
+
 @pytest.mark.lengthy
 def test_forecasts_out_of_sample_use_no_later_data(simulated):
     study = simulated[0]
@@ -203,7 +220,10 @@ def test_the_commands_take_the_estimate(estimate, run_command, tmp_path):
     sheets = pd.read_excel(tmp_path / "all.xlsx", None, engine="calamine")
     assert list(sheets) == ["table1", "covariance", "about", "parameters"]
     assert run_command("export", estimate, "--what", "wedge", "--out", tmp_path / "w.csv")[0] == 0
-    assert (tmp_path / "w.csv").read_text() == (estimate / "report-files" / "wedge.csv").read_text()
+    exported = pd.read_csv(tmp_path / "w.csv")
+    assert set(exported.pop("states")) == {"filtered"}
+    pd.testing.assert_frame_equal(exported, pd.read_csv(estimate / "report-files" / "wedge.csv"))
+    assert page.index("10-year term premium") < page.index("sigma_11")
     code, out, _ = run_command("forecast", estimate, "--format", "csv")
     assert pd.read_csv(io.StringIO(out)).y3m_lower.min() >= -0.6 - 1e-9
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 from shadow_rate_cases import DELTA, FORWARDS, RHO_Q, SIGMA, THREE_FACTORS, model_of
 
-from pmcmc.families.shadow_rate.equations import deposit_regimes, expectations
+from pmcmc.families.shadow_rate.equations import deposit_regimes, expectations, futures
 from pmcmc.families.shadow_rate.equations.model import Policy
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -183,7 +183,8 @@ def test_expectations_in_closed_form_equal_the_means_of_simulated_futures():
     @jax.jit
     def both():
         starts = np.tile(DEEP, (count, 1))
-        rates = expectations.futures(jax.random.key(0), model, starts, (1, 3, 4), 23)[0]
+        today = Policy(*(x[-1] for x in model.policy))
+        rates = futures.simulate(jax.random.key(0), model, starts, today, None, (1, 3, 4), 23)[0]
         later = expectations.observed_later(model, 12, path, np.zeros((60, 4, 4)))
         return rates, expectations.average_short_rate(model, (24,), path)[-1, 0], later[-1, 0]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pmcmc._support.errors import require_known
-from pmcmc.families.common import figures
+from pmcmc.families.common import figures, forecasts
 from pmcmc.families.long_run_risks.figures.pairs import both_models, part
 from pmcmc.reporting.figures import canvas
 from pmcmc.reporting.figures.canvas import PERCENT, Panels, describe, line, panels, style
@@ -66,7 +66,7 @@ def fitted_yields(
         for each, maturity in zip(found, chosen, strict=True):
             both_models(each, frame, maturity)
             line(each, part(frame, "data", maturity), label="data", **canvas.DATA)
-            describe(each, f"{figures.maturity(maturity)} yield", PERCENT)
+            describe(each, f"{forecasts.maturity(maturity)} yield", PERCENT)
             canvas.date_axis(each, frame.index, recessions)
     return found
 
@@ -101,9 +101,9 @@ def lift_off(
     with panels(axes, len(chosen), across=2, height=2.7) as found:
         for each, maturity in zip(found, chosen, strict=True):
             for number, horizon in enumerate(horizons):
-                label = f"within {figures.duration(horizon)}"
+                label = f"within {forecasts.duration(horizon)}"
                 line(each, part(frame, states, maturity, horizon), label=label, **style(number))
-            title = f"{figures.maturity(maturity)} shadow yield, {states} states"
+            title = f"{forecasts.maturity(maturity)} shadow yield, {states} states"
             describe(each, title, "probability of lift-off")
             each.set_ylim(-0.03, 1.03)
             canvas.date_axis(each, frame.index, recessions=False)
@@ -120,6 +120,6 @@ def _four_ways(
                 line(
                     each, part(frame, *way, maturity), _BANDS.get(way), label=label, **style(number)
                 )
-            describe(each, f"{figures.maturity(maturity)} {subject}", PERCENT)
+            describe(each, f"{forecasts.maturity(maturity)} {subject}", PERCENT)
             canvas.date_axis(each, frame.index, recessions=False)
     return found

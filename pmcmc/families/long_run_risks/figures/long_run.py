@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pmcmc._support.errors import require_known
-from pmcmc.families.common import figures
+from pmcmc.families.common import forecasts
 from pmcmc.families.long_run_risks.figures.pairs import MODEL_NAMES, both_models
 from pmcmc.reporting.figures import canvas
 from pmcmc.reporting.figures.canvas import (
@@ -82,7 +82,7 @@ def probit(frame: pd.DataFrame, axes: Panels = None) -> np.ndarray:
 def _by_maturity(axes: Axes, frame: pd.DataFrame, months: int, number: int) -> None:
     """The lines lie close together, so only the first gets its band."""
     is_banded = number == 0 and isinstance(frame[months], pd.DataFrame)
-    label = figures.maturity(months) + ", with its band" * is_banded
+    label = forecasts.maturity(months) + ", with its band" * is_banded
     label += " (too rare to measure)" * bool(canvas.estimate(frame[months]).isna().all())
     line(axes, frame[months], "shade" if is_banded else None, label=label, **style(number))
 

@@ -11,7 +11,7 @@ from pmcmc._support.arviz_bridge import Trace
 from pmcmc._support.errors import InputError, InputWarning, require_count, warn
 from pmcmc.data import windows
 from pmcmc.data.series_names import maturity_months
-from pmcmc.families.common.forecasts import YieldAnalysis, whole_months
+from pmcmc.families.common.forecasts import Scenario, YieldAnalysis, whole_months
 from pmcmc.families.long_run_risks import sample
 from pmcmc.families.long_run_risks.equations.curves import curves_for
 from pmcmc.families.long_run_risks.equations.simulation import States, a_month_later
@@ -35,6 +35,7 @@ class EconomyAnalysis(YieldAnalysis):
     """`at_bound` marks the months of `data` that count as at the bound."""
 
     usual_particles = 1000, 1000
+    is_as_fitted = False
     own_options = "at_bound", "simulated"
     refusal = (
         "This is a result of the economy. Give a run or a study of it, such as branger; a "
@@ -115,13 +116,21 @@ class EconomyAnalysis(YieldAnalysis):
             self._states[model, over_posterior] = States(found[..., :2], found[..., 2:])
         return self._states[model, over_posterior]
 
-    def futures(self, months: tuple[int, ...], horizon: int, paths: int) -> tuple[Any, Any]:
+    def past_yields(self, months: tuple[int, ...]) -> pd.DataFrame:
+        return observed_yields(self.data)
+
+    def futures(
+        self, months: tuple[int, ...], horizon: int, paths: int, scenario: Scenario
+    ) -> tuple[Any, Any]:
+        if scenario.policy_rate is not None:
+            raise InputError("The economy has no policy rate. Give the path of a yield, as y3m.")
+        later = {} if scenario.bound is None else {"bound": scenario.bound}
         sets, today = self.runs(True), self.states_of("bounded", True).rows((slice(None), -1))
         each = -(-paths // len(sets))
         rates = np.empty((len(months) + 1, horizon + 1, len(sets), each))
 
         def task(number: int) -> np.ndarray:
-            case = self.case(sets[number], months, number + 1)
+            case = self.case(sets[number] | later, months, number + 1)
             path = [today.rows((number, np.arange(each) % today.x.shape[1]))]
             for _ in range(horizon):
                 path.append(a_month_later(case.curves.economy, path[-1], case.rng))

@@ -4,7 +4,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from scipy.special import binom
+
+_BINOMIAL_TERMS = 24
 
 
 class Autoregression(NamedTuple):
@@ -20,6 +24,29 @@ class Autoregression(NamedTuple):
             later.matrix @ self.matrix,
             later.covariance + later.matrix @ self.covariance @ later.matrix.T,
         )
+
+    def over(self, steps: float) -> "Autoregression":
+        """For any length of time, by Newton's binomial series about no change. It is exact for a
+        whole number of steps, and for a fraction it converges fast if the state is persistent."""
+        if steps == 1:
+            return self
+        terms = int(steps) if steps % 1 == 0 else _BINOMIAL_TERMS
+        change = self.matrix - jnp.eye(len(self.offset))
+
+        def differenced(x: Autoregression, _: None) -> tuple[Autoregression, Autoregression]:
+            spread = self.matrix @ x.covariance @ self.matrix.T - x.covariance
+            return Autoregression(change @ x.offset, change @ x.matrix, spread), x
+
+        each = jax.lax.scan(differenced, self._replace(matrix=change), length=terms)[1]
+        weights = binom(steps, np.arange(1, terms + 1))
+        found = jax.tree.map(lambda x: jnp.tensordot(weights, x, 1), each)
+        return found._replace(matrix=found.matrix + jnp.eye(len(change)))
+
+
+def ahead(step: Autoregression, count: int) -> Autoregression:
+    """The laws of 0 to that many steps, along a first axis."""
+    none = Autoregression(0 * step.offset, jnp.eye(len(step.offset)), 0 * step.covariance)
+    return jax.lax.scan(lambda each, _: (each.then(step), each), none, length=count + 1)[1]
 
 
 def doubled(step: Autoregression, is_taken: Any, only_adds: Any = None) -> Autoregression:

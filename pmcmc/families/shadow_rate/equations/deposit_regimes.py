@@ -7,11 +7,22 @@ from jax.typing import ArrayLike
 
 STEP = 0.1
 LEVELS = -STEP * np.arange(11)
+# A smaller move is rounding.
+_TINY = 1e-6
 
 
-def regime_of(level: Array, direction: ArrayLike) -> Array:
+def _steps_down(level: ArrayLike) -> Array:
+    return jnp.clip(jnp.ceil(-jnp.asarray(level) / STEP - _TINY), 0, len(LEVELS) - 1)
+
+
+def regime_of(level: ArrayLike, direction: ArrayLike) -> Array:
     """Its row in the transition matrix: the levels while going up, and then while going down."""
-    return (jnp.round(-level / STEP) + len(LEVELS) * (jnp.asarray(direction) < 0)).astype(int)
+    return (_steps_down(level) + len(LEVELS) * (jnp.asarray(direction) < 0)).astype(int)
+
+
+def levels_through(level: Array) -> Array:
+    """Along a new last axis: the grid, moved to pass through today's level but not above zero."""
+    return jnp.minimum((level + STEP * _steps_down(level))[..., None] + LEVELS, 0)
 
 
 def transitions(p: ArrayLike, pi: ArrayLike) -> Array:
@@ -39,7 +50,7 @@ def chances_ahead(p: ArrayLike, pi: ArrayLike, months: tuple[int, ...]) -> Array
 
 def log_path_density(p: Array, pi: Array, level: Array, direction: Array) -> Array:
     """The paper's L1, by month. As there, the first cut counts as a step, although the chain
-    cannot leave zero."""
-    turned, moved = jnp.diff(direction) != 0, jnp.abs(jnp.diff(level)) > STEP / 2
-    stepping = jnp.where(moved, jnp.log1p(-pi), jnp.where(level[1:] < -STEP / 2, jnp.log(pi), 0))
+    cannot leave zero. So does a move of any other size, of which the size is taken as given."""
+    turned, moved = jnp.diff(direction) != 0, jnp.abs(jnp.diff(level)) > _TINY
+    stepping = jnp.where(moved, jnp.log1p(-pi), jnp.where(level[1:] < -_TINY, jnp.log(pi), 0))
     return jnp.pad(jnp.where(turned, jnp.log1p(-p), jnp.log(p)) + stepping, (1, 0))

@@ -1,14 +1,14 @@
 """What a shadow-rate model expects of later months. A bound without regimes stays where it is."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pmcmc.families.shadow_rate.equations import deposit_regimes
-from pmcmc.families.shadow_rate.equations.autoregression import Autoregression
+from pmcmc.families.shadow_rate.equations.autoregression import ahead
 from pmcmc.families.shadow_rate.equations.model import (
-    Policy,
     ShadowRateModel,
     monthly_rule,
     shadow_rate,
@@ -17,15 +17,13 @@ from pmcmc.families.shadow_rate.equations.rectified import Curve
 from pmcmc.state_space.matrices import cholesky
 
 
-def ahead(step: Autoregression, months: int) -> Autoregression:
-    """The laws of 0 to that many steps, along a first axis."""
-    none = Autoregression(0 * step.offset, jnp.eye(len(step.offset)), 0 * step.covariance)
-    return jax.lax.scan(lambda each, _: (each.then(step), each), none, length=months + 1)[1]
-
-
 def average_short_rate(model: ShadowRateModel, months: tuple[int, ...], path: Array) -> Array:
     """Under the physical measure, by (month, maturity)."""
-    horizons, weights = monthly_rule(months, model.is_continuous)
+    return short_rates(model, *monthly_rule(months, model.is_continuous), path)
+
+
+def short_rates(model: ShadowRateModel, horizons: np.ndarray, weights: Any, path: Array) -> Array:
+    """Those expected at the horizons, or with `weights` their averages."""
     laws = jax.tree.map(lambda x: x[horizons], ahead(model.dynamics(), int(horizons.max())))
     loadings = laws.matrix[:, 0] + laws.matrix[:, 1]
     curve = Curve(
@@ -36,8 +34,8 @@ def average_short_rate(model: ShadowRateModel, months: tuple[int, ...], path: Ar
 
 
 def observed_later(model: ShadowRateModel, lead: int, mean: Array, covariance: Array) -> Array:
-    """The observed rates' expectation, `lead` months after each month's Normal state."""
-    law = jax.tree.map(lambda x: x[-1], ahead(model.dynamics(), lead))
+    """The observed rates' expectation, `lead` rows after each row's Normal state."""
+    law = jax.tree.map(lambda x: x[-1], ahead(model.step, lead))
     mean = law.offset + mean @ law.matrix.T
     covariance = law.covariance + law.matrix @ covariance @ law.matrix.T
     horizons, weights = model.observed_rule()
@@ -74,32 +72,3 @@ def median_wait(
         return jnp.median(jnp.where(stays, jnp.arange(longest)[:, None], longest).min(axis=0))
 
     return jax.lax.map(from_one, (path, threshold))
-
-
-def futures(
-    key: Array, model: ShadowRateModel, states: Array, months: tuple[int, ...], horizon: int
-) -> tuple[Array, Array]:
-    """From the last month's `states` on: yields and the shadow rate, by (month, path, series), and
-    whether the shadow rate is at or below the bound."""
-    step, count = model.dynamics(), len(states)
-    root = cholesky(step.covariance)
-
-    def advance(now: tuple[Array, Policy], key: Array) -> tuple[tuple[Array, Policy], tuple]:
-        (states, policy), keys = now, jax.random.split(key)
-        rates = jnp.column_stack([model.yields(months, policy, states), shadow_rate(states)])
-        at_bound = (shadow_rate(states) <= model.bound(policy, states)) & (
-            model.form.kind != "none"
-        )
-        states = (
-            step.offset + states @ step.matrix.T + jax.random.normal(keys[0], states.shape) @ root.T
-        )
-        if model.form.has_regimes:
-            chances = deposit_regimes.transitions(*model.switching(False))
-            regimes = deposit_regimes.regime_of(policy.level, policy.direction)
-            regimes = jax.random.categorical(keys[1], jnp.log(chances)[regimes])
-            is_down, level = jnp.divmod(regimes, len(deposit_regimes.LEVELS))
-            policy = Policy(-deposit_regimes.STEP * level, 1.0 - 2 * is_down, policy.has_spread)
-        return (states, policy), (rates, at_bound)
-
-    last = Policy(*(x[-1] * np.ones(count) for x in model.policy))
-    return jax.lax.scan(advance, (states, last), jax.random.split(key, horizon + 1))[1]

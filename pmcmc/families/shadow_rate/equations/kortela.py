@@ -13,14 +13,16 @@ from numpy.polynomial.legendre import leggauss
 
 from pmcmc.families.shadow_rate.equations.autoregression import Autoregression, doubled
 from pmcmc.families.shadow_rate.equations.model import ShadowRateModel
+from pmcmc.families.shadow_rate.equations.second_order import Earlier
 
 _HALVINGS, _TAYLOR_TERMS = 4, 6
 # Gauss-Legendre panels in the root of the horizon in months, in which the option's value is smooth.
 _WIDEST_PANEL, _NODES, _NODES_IN_THE_FIRST, _NODES_FOR_VARIANCE = 3.0, 3, 6, 20
+_NODES_FOR_COVARIANCE = 12
 
 
 class Kortela(ShadowRateModel):
-    is_continuous = True
+    is_continuous, papers_filter = True, "iterated"
 
     def factor_dynamics(self, is_risk_neutral: bool = False) -> Autoregression:
         """Exact over a month: Taylor's series for a short step, and then that step doubled."""
@@ -50,6 +52,17 @@ class Kortela(ShadowRateModel):
         variance = jnp.sum(weights * jnp.sum(within @ shocks * within, axis=2), axis=1)
         return -convexity, self._loadings(years), variance
 
+    def earlier(self, months: np.ndarray) -> Earlier:
+        nodes, weights = leggauss(_NODES_FOR_COVARIANCE)
+        nodes, weights = (nodes + 1) / 2, weights / 2
+        before = months[:, None] * nodes
+        lags = before[..., None] * nodes / 12
+        own = self._loadings(lags)
+        weighed = own @ self.shock_covariance() * (before[..., None] * weights / 12)[..., None]
+        later = self._loadings(lags + (months[:, None] - before)[..., None] / 12)
+        variance, covariance = (jnp.sum(weighed * x, axis=(2, 3)) for x in (own, later))
+        return Earlier(before, months[:, None] * weights, variance, covariance)
+
     def _loadings(self, years: np.ndarray) -> Array:
         scaled = self.values["phi"] * years
         each = [jnp.ones_like(scaled), jnp.exp(-scaled), scaled * jnp.exp(-scaled)]
@@ -72,8 +85,8 @@ class Kortela(ShadowRateModel):
     def observed_rule(self) -> tuple[np.ndarray, np.ndarray]:
         return self.yield_rule(self.form.months)
 
-    def errors(self) -> Array:
-        return jnp.array([self.values[f"error_{name}"] for name in self.form.series])
+    def error_names(self) -> list[str]:
+        return [f"error_{name}" for name in self.form.series]
 
     def in_papers_terms(self) -> dict[str, Array]:
         theta, sigma = self.long_run().offset, jnp.sqrt(jnp.diag(self.shock_covariance()))

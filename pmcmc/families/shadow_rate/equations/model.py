@@ -1,6 +1,6 @@
 """What the shadow-rate models share: Gaussian factors, and a lower bound that may move.
 
-Rates are in percent a year and a period is a month. The factors are level, slope and curvature, and
+Rates are in percent a year, and horizons in months. The factors are level, slope and curvature, and
 the shadow rate is the sum of the first two. Where the bound has a spread, that is a last state.
 """
 
@@ -17,7 +17,7 @@ from jax.scipy.linalg import block_diag
 from numpyro.distributions import Distribution, MultivariateNormal, Normal
 from scipy.interpolate import CubicSpline
 
-from pmcmc.families.shadow_rate.equations import deposit_regimes
+from pmcmc.families.shadow_rate.equations import deposit_regimes, second_order, surveys
 from pmcmc.families.shadow_rate.equations.autoregression import Autoregression, doubled
 from pmcmc.families.shadow_rate.equations.rectified import Curve, Floor, rates
 from pmcmc.filters.extended_kalman import Filtered, extended_kalman_states
@@ -37,12 +37,16 @@ _KNOT_SPACING, _GUIDES_ITERATIONS = 0.45, 3
 
 
 class Form(NamedTuple):
-    """`months` are the maturities of the observed `series`."""
+    """`months` are the maturities of the observed `series`, and `surveys` follow those. The data
+    have a row every `row_months`."""
 
     series: tuple[str, ...]
     months: tuple[int, ...]
     kind: Kind
     factors: int
+    surveys: tuple[str, ...] = ()
+    is_second_order: bool = False
+    row_months: float = 1
 
     @property
     def has_regimes(self) -> bool:
@@ -61,26 +65,35 @@ class ShadowRateModel(StateSpaceModel):
     """The curve is priced once, and what each month expects of the bound is a covariate."""
 
     is_continuous: ClassVar[bool]
+    papers_filter: ClassVar[Any]
     values: Mapping[str, Any]
     start: Autoregression
     step: Autoregression
     observed_curve: Curve
+    survey_curve: Curve | None
     form: Form = eqx.field(static=True)
     level: Any = covariate()
     direction: Any = covariate()
     has_spread: Any = covariate()
     floor: Floor | None = covariate()
+    survey_floor: Floor | None = covariate()
 
     def __init__(
         self, values: Mapping[str, Any], form: Form, *, level: Any, direction: Any, has_spread: Any
     ) -> None:
         self.values, self.form = values, form
         self.level, self.direction, self.has_spread = level, direction, has_spread
-        self.step = self.dynamics()
+        self.step = self.dynamics().over(form.row_months)
         self.start = self.long_run()
         months, weights = self.observed_rule()
         self.observed_curve = self.curve(months, weights)
         self.floor = self.floors(self.observed_curve, months, self.policy)
+        self.survey_curve = self.survey_floor = None
+        if form.surveys:
+            bill = self.forward_terms(np.array([1.5 if self.is_continuous else 1]))
+            self.survey_curve = surveys.curve(form.surveys, self.dynamics(), bill)
+            months = surveys.rule(form.surveys)[0]
+            self.survey_floor = self.floors(self.survey_curve, months, self.policy, False)
 
     def is_possible(self) -> Array:
         return jnp.abs(self.start.matrix).max() < _SETTLED
@@ -92,7 +105,17 @@ class ShadowRateModel(StateSpaceModel):
         return MultivariateNormal(self.step.offset + self.step.matrix @ state, self.step.covariance)
 
     def observation(self, state: Array) -> Distribution:
-        return Normal(rates(self.observed_curve, self.floor, state), self.errors())
+        means = [rates(curve, floor, state) for curve, floor in self._observed]
+        return Normal(jnp.concatenate(means), self.errors())
+
+    @property
+    def _observed(self) -> list[tuple[Any, Floor | None]]:
+        both = (self.observed_curve, self.floor), (self.survey_curve, self.survey_floor)
+        return [(curve, floor) for curve, floor in both if curve is not None]
+
+    def errors(self) -> Array:
+        names = *self.error_names(), *(f"error_{name}" for name in self.form.surveys)
+        return jnp.array([self.values[name] for name in names])
 
     @abc.abstractmethod
     def factor_dynamics(self, is_risk_neutral: bool = False) -> Autoregression: ...
@@ -109,7 +132,11 @@ class ShadowRateModel(StateSpaceModel):
     def observed_rule(self) -> tuple[np.ndarray, np.ndarray | None]: ...
 
     @abc.abstractmethod
-    def errors(self) -> Array: ...
+    def error_names(self) -> list[str]:
+        """The parameter that is each observed rate's error."""
+
+    @abc.abstractmethod
+    def earlier(self, months: np.ndarray) -> second_order.Earlier: ...
 
     @abc.abstractmethod
     def in_papers_terms(self) -> dict[str, Array]:
@@ -145,7 +172,8 @@ class ShadowRateModel(StateSpaceModel):
         stays finite a little beyond stationarity, so that a gradient can lead back."""
         turns = np.arange(_TURNS)
         is_taken = turns < jnp.where(is_rough, _ROUGH_TURNS, _TURNS)
-        step = jax.tree.map(lambda x: x[(slice(self.form.factors),) * x.ndim], self.step)
+        step = self.step if self.form.row_months == 1 else self.dynamics()
+        step = jax.tree.map(lambda x: x[(slice(self.form.factors),) * x.ndim], step)
         factors = doubled(step, is_taken, (turns < _ROUGH_TURNS) & (turns % 2 > 0))
         if self.form.kind != "spread":
             return factors
@@ -165,8 +193,8 @@ class ShadowRateModel(StateSpaceModel):
         return eqx.tree_at(lambda model: model.start, self, self.long_run(is_rough))
 
     def fitted(self, path: Array) -> Array:
-        """The observed rates before any error, at each month's state."""
-        return jax.vmap(self.observed_curve.read)(self.floor, path)[0]
+        """The observed rates and surveys before any error, at each month's state."""
+        return jnp.hstack([jax.vmap(x.read)(floors, path)[0] for x, floors in self._observed])
 
     def kalman_terms(self, data: Array, iterations: int, is_rough: Any) -> Array:
         """For a gradient to climb. The rough terms stay finite a little beyond stationarity.
@@ -181,7 +209,7 @@ class ShadowRateModel(StateSpaceModel):
         if iterations == 1:
             scores = jnp.nan_to_num(data - self.fitted(found.mean)) / self.errors()
             squares = jnp.sum(scores[1:] ** 2) / jnp.sum(~jnp.isnan(data[1:]))
-            each -= is_rough * data.shape[1] * jnp.log(jnp.maximum(squares, 1)) ** 2
+            each -= is_rough * len(self.form.series) * jnp.log(jnp.maximum(squares, 1)) ** 2
         return jnp.where(is_rough | model.is_possible(), each, -jnp.inf)
 
     @guide
@@ -206,9 +234,20 @@ class ShadowRateModel(StateSpaceModel):
         )
 
     def curve(self, months: np.ndarray, weights: np.ndarray | None) -> Curve:
-        intercept, loadings, variance = self.forward_terms(months)
+        is_second = self.form.is_second_order and self.form.kind != "none"
+        every = second_order.with_knots(months) if is_second else months
+        intercept, loadings, variance = self.forward_terms(every)
         padding = (0, 0), (0, len(self.state_names) - self.form.factors)
-        return Curve(intercept, jnp.pad(loadings, padding), variance, weights)
+        found = Curve(intercept, jnp.pad(loadings, padding), variance, weights)
+        if not is_second:
+            return found
+        weights = np.eye(len(months)) if weights is None else weights
+        return found._replace(
+            weights=np.pad(weights, ((0, 0), (0, len(every) - len(months)))),
+            coupling=second_order.coupling(
+                months, self.earlier(every), variance, self.factor_dynamics(True)
+            ),
+        )
 
     def floors(
         self,
@@ -221,6 +260,7 @@ class ShadowRateModel(StateSpaceModel):
         """With the leading axes of the policy's arrays. Regimes first run on for `lead` months."""
         if self.form.kind == "none":
             return None
+        months = months if curve.coupling is None else second_order.with_knots(months)
         level, has_spread = jnp.asarray(policy.level), jnp.asarray(policy.has_spread)[..., None]
         shape = (*level.shape, len(months))
         levels, chances = level[..., None], jnp.ones((*level.shape, 1, 1))
@@ -232,7 +272,7 @@ class ShadowRateModel(StateSpaceModel):
                 physical = deposit_regimes.transitions(*self.switching(False))
                 ahead = jnp.tensordot(jnp.linalg.matrix_power(physical, lead), ahead, 1)
             chances = ahead[deposit_regimes.regime_of(level, policy.direction)]
-            levels = jnp.zeros_like(levels) + deposit_regimes.LEVELS
+            levels = deposit_regimes.levels_through(level)
         if self.form.kind == "spread":
             rho, sigma = self.values["rho_sp"], self.values["sigma_sp"]
             loadings = (has_spread * rho**months)[..., None] * jnp.eye(self.form.factors + 1)[-1]

@@ -11,6 +11,7 @@ from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
 from pmcmc.families.common.normal_tails import averaged_tails, tails
+from pmcmc.families.shadow_rate.equations.second_order import Coupling, convexity
 from pmcmc.state_space.matrices import times
 
 
@@ -56,12 +57,14 @@ class Floor(NamedTuple):
 
 class Curve(NamedTuple):
     """The shadow forward rate at each horizon is intercept + loadings x, and has the conditional
-    `variance`. Each row of `weights` averages forward rates into a quoted rate."""
+    `variance`. Each row of `weights` averages forward rates into a quoted rate. With a
+    `coupling`, pricing is of the second order."""
 
     intercept: Array
     loadings: Array
     variance: Array
     weights: Any
+    coupling: Coupling | None = None
 
     def shadow(self, state: Array) -> Array:
         return self._quoted(self.intercept + times(self.loadings, state))
@@ -71,6 +74,9 @@ class Curve(NamedTuple):
         """The quoted rates and their Jacobian."""
         if floor is None:
             return self.shadow(state), self._quoted(self.loadings)
+        if self.coupling is not None:
+            twice = jax.jacfwd(lambda x: (self._of_second_order(floor, x),) * 2, has_aux=True)
+            return twice(state)[::-1]
         forwards, above = self._forwards(floor, state)
         slopes = above[:, None] * self.loadings + (1 - above)[:, None] * floor.loadings
         return self._quoted(forwards), self._quoted(slopes)
@@ -78,6 +84,8 @@ class Curve(NamedTuple):
     def means(self, floor: Floor | None, states: Array) -> Array:
         """The quoted rates, a row a state. With the states along the last axis, the compiler
         vectorises this four times better than a map of `read`."""
+        if self.coupling is not None:
+            return jax.vmap(self._of_second_order, (None, 0), 0)(floor, states)
         forwards = self.intercept[:, None] + self.loadings @ states.T
         if floor is not None:
             shift = jnp.broadcast_to(floor.loadings, self.loadings.shape) @ states.T
@@ -93,9 +101,21 @@ class Curve(NamedTuple):
             return 0 * self.shadow(state)
         return self._quoted(1 - self._forwards(floor, state)[1])
 
-    def _forwards(self, floor: Floor, state: Array) -> tuple[Array, Array]:
+    def _of_second_order(self, floor: Any, state: Array) -> Array:
+        assert self.coupling is not None
+        # Without its own convexity, the shadow forward rate is the risk-neutral mean.
+        mean = self._replace(intercept=self.intercept + self.coupling.unbounded)
+        scores = mean._gaps(floor, state)[1] / floor.spread[:, None]
+        taken = convexity(self.coupling, scores, floor.chances)
+        return self._quoted(mean._forwards(floor, state)[0] - taken)
+
+    def _gaps(self, floor: Floor, state: Array) -> tuple[Array, Array]:
+        """The bound's levels, and the shadow forward rate less those, by (horizon, level)."""
         bounds = times(floor.loadings, state)[:, None] + floor.levels
-        gaps = (self.intercept + times(self.loadings, state))[:, None] - bounds
+        return bounds, (self.intercept + times(self.loadings, state))[:, None] - bounds
+
+    def _forwards(self, floor: Floor, state: Array) -> tuple[Array, Array]:
+        bounds, gaps = self._gaps(floor, state)
         excess, above = _rectified_at(gaps / floor.spread[:, None], floor.width(1))
         forwards = jnp.sum(floor.chances * (bounds + floor.spread[:, None] * excess), axis=1)
         return forwards, jnp.sum(floor.chances * above, axis=1)

@@ -10,13 +10,14 @@ from jax import Array
 
 from pmcmc.families.shadow_rate.equations.autoregression import Autoregression
 from pmcmc.families.shadow_rate.equations.model import ShadowRateModel, monthly_rule
+from pmcmc.families.shadow_rate.equations.second_order import Earlier
 from pmcmc.state_space.matrices import cholesky
 
 _PERCENT_A_YEAR = 1200
 
 
 class WuXia(ShadowRateModel):
-    is_continuous = False
+    is_continuous, papers_filter = False, "extended"
 
     def factor_dynamics(self, is_risk_neutral: bool = False) -> Autoregression:
         if not is_risk_neutral:
@@ -29,11 +30,25 @@ class WuXia(ShadowRateModel):
             jnp.array([self.values["mu_q"], 0, 0]), matrix, self.shock_covariance()
         )
 
-    def forward_terms(self, months: np.ndarray) -> tuple[Array, Array, Array]:
-        step = self.factor_dynamics(True)
-        loadings, power = jnp.array([[1.0, 1.0, 0.0]]), step.matrix
-        while len(loadings) <= months.max():
+    def _loadings(self, last: int) -> Array:
+        """Of the shadow forward rates, for at least the months up to the last."""
+        loadings, power = jnp.array([[1.0, 1.0, 0.0]]), self.factor_dynamics(True).matrix
+        while len(loadings) <= last:
             loadings, power = jnp.vstack([loadings, loadings @ power]), power @ power
+        return loadings
+
+    def earlier(self, months: np.ndarray) -> Earlier:
+        nodes, loadings = np.arange(months.max() + 1), self._loadings(months.max())
+        lags = nodes[:, None] - 1 - nodes
+        # Each month's shadow rate on each month's shocks.
+        effects = (loadings @ self.matrix("sigma"))[lags] * (lags >= 0)[..., None]
+        effects = effects.reshape(len(nodes), -1)
+        weights = (nodes < months[:, None]) + (nodes == months[:, None]) / 2
+        variance, covariance = jnp.sum(effects**2, axis=1), effects[months] @ effects.T
+        return Earlier(np.broadcast_to(nodes, weights.shape), weights, variance, covariance)
+
+    def forward_terms(self, months: np.ndarray) -> tuple[Array, Array, Array]:
+        step, loadings = self.factor_dynamics(True), self._loadings(months.max())
         is_before = 1.0 * (np.arange(len(loadings)) < months[:, None])
         summed = is_before @ loadings
         convexity = jnp.sum(summed @ step.covariance * summed, axis=1) / (2 * _PERCENT_A_YEAR)
@@ -46,8 +61,8 @@ class WuXia(ShadowRateModel):
     def observed_rule(self) -> tuple[np.ndarray, None]:
         return np.array(self.form.months), None
 
-    def errors(self) -> Array:
-        return jnp.full(len(self.form.months), self.values["omega"])
+    def error_names(self) -> list[str]:
+        return ["omega"] * len(self.form.months)
 
     def in_papers_terms(self, is_jordan: bool = False) -> dict[str, Array]:
         """With no risk-neutral drift. The risk-neutral matrix is diagonal, as for the euro area, or

@@ -64,5 +64,5 @@ def _fitted(history: History) -> np.ndarray:
 
 
 def _with_data(history: History, fitted: np.ndarray) -> np.ndarray:
-    data = history.study.data[history.study.observed].to_numpy()
-    return np.stack(np.broadcast_arrays(fitted, data), axis=-1)
+    data = history.data[list(history.form.series)].to_numpy()
+    return np.stack(np.broadcast_arrays(fitted[..., : data.shape[1]], data), axis=-1)

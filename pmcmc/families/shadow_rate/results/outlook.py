@@ -1,6 +1,7 @@
 """What the model expects from each month on: short rates, lift-off and later yields."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,34 +15,63 @@ from threadpoolctl import threadpool_limits
 from pmcmc._support.errors import InputError, require_count
 from pmcmc._support.precision import in_float64
 from pmcmc._support.progress import showing_progress
+from pmcmc.analysis import bands
 from pmcmc.analysis.analysis import Source
 from pmcmc.data import windows
-from pmcmc.families.common.forecasts import whole_months
+from pmcmc.families.common.forecasts import duration, maturity, whole_months
 from pmcmc.families.shadow_rate.equations import expectations
-from pmcmc.families.shadow_rate.equations.model import ShadowRateModel
+from pmcmc.families.shadow_rate.equations.model import ShadowRateModel, shadow_rate
 from pmcmc.families.shadow_rate.kalman_states import kalman_fit
-from pmcmc.families.shadow_rate.results.history import History, evaluate, summarised
+from pmcmc.families.shadow_rate.results.history import (
+    History,
+    evaluate,
+    summarised,
+    with_every_band,
+)
 from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.workers import Workers
+from pmcmc.state_space.model import from_period
 from pmcmc.studies.files import as_number
 
 LONGEST_WAIT = 180
+_AHEAD, _DRAWS_FOR_BANDS = (3, 12, 24, 60, 120), 800
 _PATHS_AT_ONE_POINT, _PATHS_A_DRAW, _SHORTEST_SAMPLE = 4000, 400, 36
 
 
 @in_float64
 def term_premia(source: Source, months: Sequence[int] = (24, 120)) -> pd.DataFrame:
     """Fitted yields, the average short rate that is expected over their life, and the difference
-    (Wu and Xia's Figure 9)."""
+    (Wu and Xia's Figure 9). The bands allow for the parameters, at a maximum too."""
+    history, chosen = History.of(source), whole_months(months)
+    compute = functools.partial(_split, months=chosen)
+    found = with_every_band(history, lambda x: evaluate(x, compute, _DRAWS_FOR_BANDS))
+    labels = bands.labels(months=chosen, series=["yield", "expected_short_rate", "term_premium"])
+    return bands.framed(found, list(found), history.dates, labels)
+
+
+def _split(model: ShadowRateModel, path: Array, months: tuple[int, ...]) -> Array:
+    fitted = model.yields(months, model.policy, path)
+    expected = expectations.average_short_rate(model, months, path)
+    return jnp.stack([fitted, expected, fitted - expected], axis=-1)
+
+
+@in_float64
+def latest(source: Source, months: Sequence[int] = (24, 60, 120)) -> pd.DataFrame:
+    """The last period's shadow rate, term premia and expected short rates, with bands that allow
+    for the parameters, and each one's `change` since the period before."""
     history, chosen = History.of(source), whole_months(months)
 
-    def compute(model: ShadowRateModel, path: Array) -> Array:
-        fitted = model.yields(chosen, model.policy, path)
-        expected = expectations.average_short_rate(model, chosen, path)
-        return jnp.stack([fitted, expected, fitted - expected], axis=-1)
+    def compute(whole: ShadowRateModel, path: Array) -> Array:
+        model, path = from_period(whole, -2), path[-2:]
+        expected = expectations.short_rates(model, np.array(_AHEAD), None, path)
+        return jnp.column_stack([shadow_rate(path), _split(model, path, chosen)[..., 2], expected])
 
-    names = ["yield", "expected_short_rate", "term_premium"]
-    return summarised(history, evaluate(history, compute), months=chosen, series=names)
+    found = with_every_band(history, lambda x: evaluate(x, compute, 4000))
+    names = ["shadow rate", *(f"{maturity(n)} term premium" for n in chosen)]
+    names += [f"short rate expected in {duration(n)}" for n in _AHEAD]
+    change = found["estimate"][-1] - found["estimate"][0]
+    columns = {name: x[-1] for name, x in found.items()} | {"change": change}
+    return pd.DataFrame(columns, pd.Index(names, name="measure"))
 
 
 @in_float64
@@ -73,7 +103,10 @@ def out_of_sample(
     history, leads = History.of(source), whole_months(horizons, "horizon")
     require_count("starts", starts, 1, 10_000)
     study = dataclasses.replace(history.study, values=history.sets[0])
-    known = int(np.sum(history.dates <= windows.limit(until, "last month of estimation", 12)))
+    if history.form.row_months != 1:
+        raise InputError("This table is for monthly data. Use pmcmc.real_time.")
+    last = windows.limit(until, "last month of estimation", 12)
+    known = int(np.sum(history.dates <= last))
     if not study.priors or not _SHORTEST_SAMPLE <= known <= len(history.dates) - leads[-1]:
         raise InputError(
             f"Forecasts out of sample need parameters to estimate, {_SHORTEST_SAMPLE} months of "
@@ -86,7 +119,7 @@ def out_of_sample(
         display.begin(f"Estimating up to {until}", starts)
         summit = problem.summits(problem.starts(starts, history.seed), Workers(display))[0]
     values = study.values | problem.parameters(summit.point)
-    fit, data = kalman_fit(study, values), study.data[study.observed]
+    fit, data = kalman_fit(study, values), study.data[list(history.form.series)]
 
     @jax.jit
     def forecasts(values: dict[str, Any]) -> list[Array]:

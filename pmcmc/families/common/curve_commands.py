@@ -1,20 +1,22 @@
-"""The command that prices the economy's bonds."""
+"""The command that prices a model's bonds."""
 
 from typing import Annotated, Literal
 
 import typer
 
 import pmcmc
+from pmcmc._support.errors import InputError
 from pmcmc.cli import options
 
 
 def price(
-    study: options.StudyName,
+    study: options.RunOrStudy,
     set_: options.Set = None,
     state: Annotated[
         list[str] | None,
         typer.Option(
-            help="xc and xpi in percent a year, nu as a multiple of its mean: xc=-2,nu=1.5"
+            help="xc and xpi in percent a year, nu as a multiple of its mean: xc=-2,nu=1.5. Or a "
+            "shadow-rate model's factors: level=3"
         ),
     ] = None,
     months: Annotated[str, typer.Option(help="Maturities.")] = "3,6,12,24,36,48,60,84,120",
@@ -30,8 +32,10 @@ def price(
     """Print the shadow and bounded yield curves in one state, in percent a year."""
     maturities = options.maturities(months)
     where = options.assignments(state, "--state")
+    if set_ and options.is_run(study):
+        raise InputError("A run is priced at its estimates. Give --set with its study.toml.")
     curve = pmcmc.price(
-        options.load(study, set_),
+        pmcmc.open_run(study) if options.is_run(study) else options.load(study, set_),
         where,
         months=maturities,
         bound=bound,
