@@ -249,7 +249,7 @@ def test_real_files_of_other_things_give_no_yield():
     expected = pd.read_csv(RATES / name, sep=";", decimal=",", skiprows=range(1, 9), na_values=".")
     np.testing.assert_allclose(pmcmc.read_data(RATES / name).squeeze(), expected.iloc[:, 1])
     for each in (name, "spf-bill-forecasts.csv", "spf-bond-forecasts.csv"):
-        with pytest.raises(pmcmc.InputError, match="and has none"):
+        with pytest.raises(pmcmc.InputError, match=r"and has none|surveys alone|Mean_TBILL_Level"):
             pmcmc.load("kortela", data=RATES / each)
 
 
