@@ -13,6 +13,8 @@ from pmcmc._support.errors import InputError
 
 # An arviz.InferenceData or an xarray.DataTree, whichever the installed ArviZ takes.
 Trace = Any
+# Weights whose tail has a larger Pareto shape are not to be trusted.
+MOST_SHAPE = 0.7
 
 
 @functools.cache

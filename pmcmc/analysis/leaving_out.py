@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from pmcmc._support.arviz_bridge import Trace, pareto_smoothed
+from pmcmc._support.arviz_bridge import MOST_SHAPE, Trace, pareto_smoothed
 from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc._support.errors import InputError, require_count
 from pmcmc._support.precision import in_float64
@@ -22,7 +22,7 @@ from pmcmc.data.calendars import label
 from pmcmc.studies import revisiting, sampling, updating
 from pmcmc.studies.study import Study
 
-MOST_SHAPE, _DRAWS, _PARTICLES = 0.7, 1000, 1000
+_DRAWS, _PARTICLES = 1000, 1000
 
 
 class Comparison(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pmcmc._support.arviz_bridge import Trace, pareto_smoothed
+from pmcmc._support.arviz_bridge import MOST_SHAPE, Trace, pareto_smoothed
 from pmcmc._support.errors import InputError
 from pmcmc._support.progress import showing_progress
 from pmcmc.analysis import leaving_out, scores
@@ -50,7 +50,7 @@ def _posteriors(
         weights = [np.full(_DRAWS, 1 / _DRAWS)]
         for so_far in scores.by_draw(study, sets, _PARTICLES, seed).T[rows[1:]].cumsum(axis=0):
             log_weights, shape = pareto_smoothed(so_far)
-            if not shape <= leaving_out.MOST_SHAPE:
+            if not shape <= MOST_SHAPE:
                 break
             weights.append(np.exp(log_weights))
         yield Vintage(rows[: len(weights)], sets, np.array(weights))

@@ -17,7 +17,7 @@ from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Learnt
 from pmcmc.samplers.settings import TEAMS, Clock, Settings, Stage
 from pmcmc.samplers.store import Store, name_of
-from pmcmc.samplers.warm_up import by_team
+from pmcmc.samplers.warm_up import Warm, by_team
 
 BLOCK = 50
 Tuning = dict[str, Any]
@@ -58,7 +58,7 @@ class Chains:
     """`attempt` counts the times that warm-up has been mended."""
 
     def __init__(
-        self, kernel: Kernel, learnt: Learnt, settings: Settings, store: Store, attempt: int = 0
+        self, kernel: Kernel, warm: Warm, settings: Settings, store: Store, attempt: int = 0
     ) -> None:
         self._kernel, self._settings, self._store, self._attempt = kernel, settings, store, attempt
         self._workers, self.blocks = kernel.engine.workers, 0
@@ -69,8 +69,11 @@ class Chains:
         if found := store.load(name_of("chains", attempt)):
             self._restore(found)
         else:
-            self._settle(learnt)
+            self._settle(warm.learnt)
             self._save([])
+        if warm.carried and not self.blocks:
+            by_lane = (x.reshape(len(chain), -1, *x.shape[2:]) for x in warm.carried)
+            self._save([Step(*by_lane)])
 
     def extend(self, blocks: int, clock: Clock) -> None:
         """To so many in all, or until the time is up."""
@@ -128,7 +131,7 @@ class Chains:
         if fresh:
             self._saved.append(arrays.joined(fresh, axis=1))
             self._store.save(self._next_draws(), arrays.named(self._saved[-1]))
-            self.blocks += len(fresh)
+            self.blocks += self._saved[-1].accepted.shape[1] // BLOCK
         states = [rows(self._states, i) for i in range(sum(map(len, self._teams)))]
         state = {"tuning": self.tuning, "states": states, "blocks": self.blocks}
         self._store.save(name_of("chains", self._attempt), arrays.named(state))

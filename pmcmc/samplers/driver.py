@@ -85,7 +85,7 @@ def _sampled(
         warm = Warm.restored(mends[-1]) if mends else warm
         engine = engine.with_particles(warm.particles)
         kernel = kernel_for(engine, settings, warm)
-        chains = Chains(kernel, warm.learnt, settings, store, len(mends))
+        chains = Chains(kernel, warm, settings, store, len(mends))
         if settings.draws:
             blocks = -(-settings.draws // (BLOCK * settings.lanes))
             engine.workers.progress.begin("Sampling", max(blocks - chains.blocks, 0))

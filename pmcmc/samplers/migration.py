@@ -23,7 +23,7 @@ def search(found: Arrays) -> Arrays:
 def warm_up(found: Arrays, starts: int) -> Arrays:
     found = found if "starts" in found else _with_teams(found, starts)
     components, size = found["learnt.mixture.means"].shape
-    return {"learnt.mixture.warps": np.zeros((components, 2, size))} | found
+    return {"learnt.mixture.warps": np.zeros((components, 2, size)), "drift": np.zeros(())} | found
 
 
 def _with_teams(found: Arrays, starts: int) -> Arrays:

@@ -13,6 +13,7 @@ from pmcmc.samplers import arrays, grouping, learning, migration, search
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.exploring import Site
+from pmcmc.samplers.kernel import Step
 from pmcmc.samplers.learning import Found, Learnt
 from pmcmc.samplers.mixture import Mixture
 from pmcmc.samplers.search import Maxima
@@ -27,20 +28,27 @@ _DWARFED, _ROUNDS_TO_CATCH_UP = 7.0, 3
 
 
 class Warm(NamedTuple):
-    """`climbs` counts, by (team, mode), the optimiser runs that led there, of `starts` in all."""
+    """`climbs` counts, by (team, mode), the optimiser runs that led there, of `starts` in all.
+
+    An update may have `carried` draws over, and `drift` is how many standard deviations the
+    posterior has moved since the proposals were learnt."""
 
     learnt: Learnt
     climbs: np.ndarray
     starts: int
     particles: int
     noise: float
+    drift: float = 0.0
+    carried: Step | None = None
 
     @classmethod
     def restored(cls, found: arrays.Arrays, starts: int = 0) -> "Warm":
         form = Learnt(Mixture(*Mixture._fields), Correction(*Correction._fields), *[0] * 5)  # type: ignore[arg-type]
-        warm = arrays.filled(cls(form, np.zeros(0), 0, 0, 0.0), migration.warm_up(found, starts))
-        return cls(
-            warm.learnt, warm.climbs, int(warm.starts), int(warm.particles), float(warm.noise)
+        steps = Step(*Step._fields) if "carried.position" in found else None
+        whole = cls(form, np.zeros(0), 0, 0, 0.0, 0.0, steps)
+        warm = arrays.filled(whole, migration.warm_up(found, starts))
+        return warm._replace(
+            starts=int(warm.starts), particles=int(warm.particles), noise=float(warm.noise)
         )
 
 

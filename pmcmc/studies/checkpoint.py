@@ -17,6 +17,7 @@ from pmcmc.samplers.arrays import Arrays
 from pmcmc.samplers.chains import stored_draws
 from pmcmc.samplers.mending import stored_mends
 from pmcmc.samplers.settings import Settings
+from pmcmc.samplers.warm_up import Warm
 from pmcmc.studies import replacing, run_folder
 from pmcmc.studies.identity import Identity, difference
 from pmcmc.studies.record import require_readable
@@ -75,6 +76,15 @@ class Checkpoint:
                 aside.unlink()
             again = ", then repeat the command with --resume" * (folder / run_folder.START).exists()
             raise InputError(f"{writing.cannot_write(folder, error)}{again}.") from error
+
+
+def last_warm_up(folder: Path) -> Warm | None:
+    """It only saves time, so a checkpoint that is missing or damaged is passed over."""
+    store = Checkpoint(folder)
+    with contextlib.suppress(InputError):
+        if found := [store.load("warm-up"), *stored_mends(store)][-1]:
+            return Warm.restored(found)
+    return None
 
 
 def _unreadable(path: Path, error: Exception, cure: str) -> InputError:

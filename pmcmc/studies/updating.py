@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pmcmc._support import compiling
-from pmcmc._support.arviz_bridge import Trace, group
+from pmcmc._support.arviz_bridge import MOST_SHAPE, Trace, group, pareto_smoothed
 from pmcmc._support.disk_cache import cached_on_disk
 from pmcmc._support.errors import (
     ConvergenceWarning,
@@ -26,7 +26,15 @@ from pmcmc._support.precision import in_float64
 from pmcmc.data.settings import Data, DataSection
 from pmcmc.samplers.climbing import in_threads
 from pmcmc.samplers.rewarming import Earlier
-from pmcmc.studies import maximum_likelihood, newer_data, revisiting, run_folder, sampling
+from pmcmc.samplers.warm_up import Warm
+from pmcmc.studies import (
+    checkpoint,
+    maximum_likelihood,
+    newer_data,
+    revisiting,
+    run_folder,
+    sampling,
+)
 from pmcmc.studies.record import record_of
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_of
@@ -58,8 +66,8 @@ def update(
     """A new run, by the same method, priors and fixed values, with the rows that `data` add or
     revise. They are read as the run's were, and may be the whole sample or only its last rows.
 
-    It starts from the old draws or the old maximum, and makes no search. If the news is too large
-    for that, it says so and fits afresh. `revisions` compares the two runs.
+    It reweights the old draws or climbs from the old maximum, with no search. If the news is too
+    large for that, it says so and fits afresh. `revisions` compares the two runs.
     """
     is_stored = isinstance(run, str | os.PathLike)
     if is_stored and out and Path(out).resolve() in _folders(Path(run)):  # type: ignore[arg-type]
@@ -70,7 +78,8 @@ def update(
     chosen = DataSection().changed({"end": end, "missing": missing, "units": units})
     study = newer_data.study_with(revisiting.study_of(old), data, chosen)
     if not revisiting.is_maximum(old):
-        return posterior(old, study, {"seed": seed}, out, resume, overwrite, progress)
+        warm = checkpoint.last_warm_up(Path(run)) if is_stored else None  # type: ignore[arg-type]
+        return posterior(old, study, {"seed": seed}, out, resume, overwrite, progress, warm)
     if resume:
         raise InputError("A maximum has no checkpoint to resume. Leave that out.")
     return _maximum(old, study, seed, out and Path(out), overwrite, progress)
@@ -133,30 +142,38 @@ def posterior(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    warm: Warm | None = None,
 ) -> Trace:
-    """With the old run's settings, changed by those `given`."""
+    """With the old run's settings, changed by those `given`, and its warm-up if that is at hand."""
     record, decision = record_of(old), _Decision(old, study, progress)
     kept = [*_KEPT_SETTINGS, "quick", "ess"]
     kept += ["draws"] * (record.is_preview or record.settings["sampler"] == "smc")
     given = {x: record.settings[x] for x in kept if record.settings.get(x) is not None} | given
     if given.get("ess"):
         given.pop("draws", None)
-    earlier = None if decision.is_afresh else _earlier(old, study, decision)
+    earlier = None if decision.is_afresh else _earlier(old, study, warm, decision)
     more = {"earlier": earlier, "remarks": decision.remarks}
     return sampling.run(study, given, out, resume, overwrite, progress, **more)  # type: ignore[arg-type]
 
 
-def _earlier(old: Trace, study: Study, decision: _Decision) -> Earlier:
+def _earlier(old: Trace, study: Study, warm: Warm | None, decision: _Decision) -> Earlier:
     record, space, (draws, modes) = record_of(old), study._space, revisiting.draws_of(old)
     points = space.near(draws)
     log_prior = np.asarray(compiling.jit(space.log_density, space.numbers)(points))
-    likelihood = group(old, "sample_stats")["log_likelihood_estimate"].to_numpy().ravel()
+    likelihood = group(old, "sample_stats")["log_likelihood_estimate"].to_numpy()
+    points, log_prior, modes = (
+        x.reshape(*likelihood.shape, *x.shape[1:]) for x in (points, log_prior, modes)
+    )
     searches = np.array(record.climbs_by_search or [record.mode_climbs], int)
     climbs = np.zeros((len(searches), max(modes.max(), searches.shape[1])), int)
     climbs[:, : searches.shape[1]] = searches
     starts = record.optimiser_runs or record.settings["starts"]
-    known = climbs, starts, record.particles, record.noise
-    return Earlier(points, likelihood + log_prior, modes - 1, *known, decision.can_bear)
+    known = climbs, starts, record.particles, record.noise, warm
+    return Earlier(points, likelihood + log_prior, modes - 1, *known, decision.can_bear, _is_light)
+
+
+def _is_light(log_weights: np.ndarray) -> bool:
+    return pareto_smoothed(log_weights)[1] <= MOST_SHAPE
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")

@@ -12,7 +12,7 @@ import pmcmc
 from pmcmc.analysis import accuracy
 from pmcmc.data.settings import DataSection
 from pmcmc.samplers.rewarming import news
-from pmcmc.studies import newer_data
+from pmcmc.studies import checkpoint, newer_data
 from pmcmc.studies.record import record_of
 
 RNG = np.random.default_rng(5)
@@ -73,11 +73,24 @@ def test_large_news_is_told_and_fitted_afresh(maximum, capsys):
     assert not record_of(found).searched
 
 
-def test_an_updated_posterior_has_the_moments_that_quadrature_gives(tmp_path):
-    old = pmcmc.sample(study(DATA[:88]), **QUIET)
+@pytest.fixture(scope="module")
+def posterior(tmp_path_factory):
+    pmcmc.sample(study(DATA[:88]), out=(folder := tmp_path_factory.mktemp("old") / "run"), **QUIET)
+    return folder
+
+
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+def test_an_updated_posterior_has_the_moments_that_quadrature_gives(
+    posterior, has_checkpoint, tmp_path
+):
+    trace = pmcmc.open_run(posterior)
+    old = posterior if has_checkpoint else trace
     revised = DATA + 30.0 * (np.arange(100) == 80)[:, None]
     new = pmcmc.update(old, revised, out=tmp_path / "new", **QUIET)
-    assert record_of(new).searched == record_of(old).period
+    assert record_of(new).searched == record_of(trace).period
+    first = new["posterior"]["noise"].to_numpy()[:, :50]
+    assert np.isin(first, trace["posterior"]["noise"]).mean() > 0.5
+    assert (checkpoint.last_warm_up(tmp_path / "new").drift > 0) == has_checkpoint
     grid, priors = np.linspace(2, 200, 34), study(DATA).priors
     heights = np.array([[peer(revised, x, y).llf for y in grid] for x in grid])
     levels = np.linspace(0, 1, 100_001)[1:-1]
