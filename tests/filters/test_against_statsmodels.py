@@ -19,8 +19,10 @@ dense = jax.jit(lambda values, y: dense_kalman.log_predictive(Linear(**values), 
 SIZES = [(1, 1), pytest.param(2, 3, marks=pytest.mark.slow), (6, 4), (50, 23)]
 
 
-def diffuse_pivots(peer):
-    return np.sum(np.diagonal(peer.forecasts_error_diffuse_cov) > 1e-10)
+def has_a_tiny_diffuse_pivot(peer):
+    """It then loses digits, or has taken rounding for one more diffuse element."""
+    pivots = np.diagonal(peer.forecasts_error_diffuse_cov)
+    return np.any((pivots > 1e-10) & (pivots < 1e-3))
 
 
 @pytest.mark.parametrize(("states", "series"), SIZES)
@@ -29,8 +31,8 @@ def test_likelihoods_and_states_are_those_of_statsmodels(states, series):
     for seed, kind in enumerate(kinds):
         values, data = random_case(seed, states, series, *kind)
         found, peer = smoother(values, data), in_statsmodels(values, data).smooth()
-        if kind[0] == "diffuse" and diffuse_pivots(peer) > states:
-            # It took rounding for one more diffuse element, so its vague start must stand in.
+        if kind[0] == "diffuse" and has_a_tiny_diffuse_pivot(peer):
+            # Its vague start must stand in.
             vague = in_statsmodels(values | {"first": np.full(states, 1e6)}, data).loglike()
             vague += np.linalg.slogdet(1e3 * values["matrix"])[1]
             assert found.estimate.log_likelihood == pytest.approx(vague, abs=0.01)
