@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.filters import additive, gaussian_chain, population
-from pmcmc.filters.additive import Form, Period
+from pmcmc.filters import additive, averaged_fit, gaussian_chain, population
+from pmcmc.filters.additive import Form
 from pmcmc.filters.extended_kalman import DAMPING, extended_kalman_states
 from pmcmc.filters.gaussian_chain import product
 from pmcmc.filters.population import Particles
@@ -25,8 +25,8 @@ from pmcmc.state_space.model import Model
 
 _ITERATIONS, _SMOOTHING_PASSES = 3, 4
 # Below a bound the likelihood is flatter than any Normal. So that no rare particle gets a huge
-# weight there, variances are widened by these factors, and the look ahead is flattened this much.
-_WIDER_POINTS, _WIDER_STEPS, _FLATTENING = 3.0, 1.15, 0.3
+# weight there, variances are widened by this factor, and the look ahead is flattened this much.
+_WIDER_STEPS, _FLATTENING = 1.15, 0.3
 
 
 class _Steering(NamedTuple):
@@ -96,7 +96,7 @@ def _steps(form: Form) -> Transition:
 def _steering(
     form: Form, step: Transition, roots: Array, filtered: Any, is_twisted: Any
 ) -> _Steering:
-    """By Gauss-Newton smoothing. The chain is of departures from the path, so levels cost no
+    """By repeated smoothing. The chain is of departures from the path, so levels cost no
     digits, and it takes the shocks last first, so that the proposal's root is lower triangular."""
     size = roots.shape[1]
 
@@ -105,9 +105,9 @@ def _steering(
         drift = step.offset + jax.vmap(times)(step.matrix, before) - path
         moves = jnp.concatenate([roots[..., ::-1], step.matrix, drift[..., None]], axis=2)
         moves = jnp.pad(moves, ((0, 0), (0, 1), (0, 0))).at[:, -1, -1].set(1)
-        rows = jax.vmap(functools.partial(_averaged_tangent, form))(form.periods, *states)
-        seen = product(rows, moves)
-        future, eliminated = gaussian_chain.backward(is_twisted * moves, product(seen.mT, seen))
+        fits = jax.vmap(functools.partial(averaged_fit.quadratic, form))(form.periods, *states)
+        seen = product(moves.mT, product(fits, moves))
+        future, eliminated = gaussian_chain.backward(is_twisted * moves, seen)
         smoothed = gaussian_chain.forward(moves, eliminated)
         share = is_twisted * DAMPING
         spread = states[1] + share * (smoothed.state_covariance - states[1])
@@ -132,19 +132,3 @@ def _steering(
         -future[:, :-1, -1] - _FLATTENING * jax.vmap(times)(curvature, path - point),
         (1 - _FLATTENING) * curvature,
     )
-
-
-def _averaged_tangent(form: Form, period: Period, mean: Array, covariance: Array) -> Array:
-    """A row r for each series, such that r . (x - mean, 1) is about standard Normal.
-
-    It is an average over sigma points, with errors widened by what it misses there. A tangent at
-    the mode alone is too sure of a state beside a kink, and its weights have heavy tails."""
-    steps = (_WIDER_POINTS * len(mean)) ** 0.5 * cholesky(covariance).T
-    steps = jnp.vstack([steps, -steps])
-    slopes, values = jax.vmap(lambda step: form.tangent(period, mean + step))(steps)
-    middle, slope = values.mean(axis=0), slopes.mean(axis=0)
-    missed = jnp.mean((values - middle - times(steps, slope.T)) ** 2, axis=0)
-    weights = period.weights / jnp.sqrt(1 + missed * period.weights**2)
-    rows = weights[:, None] * jnp.column_stack([slope, middle - period.values])
-    # A series that is undefined at some point steers nothing.
-    return jnp.where(jnp.isfinite(rows), rows, 0)

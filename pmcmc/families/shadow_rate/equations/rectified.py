@@ -12,6 +12,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from pmcmc.families.common.normal_tails import averaged_tails, tails
 from pmcmc.families.shadow_rate.equations.second_order import Coupling, convexity
+from pmcmc.filters.scalars import computed_once
 from pmcmc.state_space.matrices import times
 
 
@@ -116,7 +117,11 @@ class Curve(NamedTuple):
 
     def _forwards(self, floor: Floor, state: Array) -> tuple[Array, Array]:
         bounds, gaps = self._gaps(floor, state)
-        excess, above = _rectified_at(gaps / floor.spread[:, None], floor.width(1))
+        scores, width = gaps / floor.spread[:, None], floor.width(1)
+        width = None if width is None else jnp.broadcast_to(width, gaps.shape).ravel()
+        # Flat and apart from the sums, the tails are vectorised, and take half the time.
+        found = _rectified_at(computed_once(scores.ravel()), width)
+        excess, above = (computed_once(each).reshape(gaps.shape) for each in found)
         forwards = jnp.sum(floor.chances * (bounds + floor.spread[:, None] * excess), axis=1)
         return forwards, jnp.sum(floor.chances * above, axis=1)
 
