@@ -60,7 +60,7 @@ class Engine:
             return target.guides_terms(as_key(key), point, data)
 
         def glide(data: Any, *item: Any) -> gliding.End:
-            return gliding.glide(lambda x: target.guides_log_density(x, data), *item)
+            return gliding.glide(lambda x: target.guides_terms(None, x, data), *item)
 
         filtered = Costly(("true", particles), true, self.is_own_guide and target.is_light)
         terms = Costly("guide", guide, target.is_light)
@@ -91,7 +91,7 @@ class Engine:
 
     def guide(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if self.glides:
-            return gliding.slopes(self.ask, points)[0]
+            return gliding.at_rest(self.ask, points).height
         return self.ask("guide", key_data(rng, len(points)), points)
 
     def terrain(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:

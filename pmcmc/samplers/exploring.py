@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import chi2
 
-from pmcmc.samplers import arrays, correction
+from pmcmc.samplers import arrays, correction, gliding
 from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers import proposal as proposals
 from pmcmc.samplers.correction import Correction
@@ -127,6 +127,10 @@ class Site:
     def finish(self) -> None:
         if np.isfinite(self.log_masses[-1]):
             self._refit(_MOST_AT_LAST, is_last=True)
+            if self._engine.glides and self._gaps:
+                points, gaps = arrays.joined(self._gaps)
+                terms = gliding.at_rest(self._engine.ask, points).terms
+                self.correction = correction.fit(self.mixture, points, gaps, False, terms)
 
     def covers(self, points: np.ndarray) -> bool:
         """Whether nearly all lie as near to some component as its own draws do."""

@@ -48,6 +48,7 @@ def glide_or_jump(
         proposal.warps[which],
         proposal.roots[which],
         proposal.correction.tilts[which],
+        proposal.correction.stresses[which],
         step_size * xp.maximum(1.2 * dice.uniform() ** 0.5, _SHORTEST),
         xp.where(is_jump, 0, leaps),
     )

@@ -1,11 +1,11 @@
 """Older checkpoints, in today's form. Format 1 had one team, and emulators or basins. Neither it
-nor format 2 had warps."""
+nor format 2 had warps. Format 3 may lack the stresses and the drift."""
 
 import numpy as np
 
 from pmcmc.samplers import arrays
 from pmcmc.samplers.arrays import Arrays
-from pmcmc.samplers.correction import Correction
+from pmcmc.samplers.correction import STRESSES, Correction
 from pmcmc.samplers.learning import NO_SAY
 from pmcmc.samplers.mixture import Mixture
 from pmcmc.samplers.settings import TEAMS
@@ -23,7 +23,11 @@ def search(found: Arrays) -> Arrays:
 def warm_up(found: Arrays, starts: int) -> Arrays:
     found = found if "starts" in found else _with_teams(found, starts)
     components, size = found["learnt.mixture.means"].shape
-    return {"learnt.mixture.warps": np.zeros((components, 2, size)), "drift": np.zeros(())} | found
+    return {
+        "learnt.mixture.warps": np.zeros((components, 2, size)),
+        "learnt.correction.stresses": np.zeros((components, STRESSES)),
+        "drift": np.zeros(()),
+    } | found
 
 
 def _with_teams(found: Arrays, starts: int) -> Arrays:

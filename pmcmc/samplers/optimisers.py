@@ -63,7 +63,7 @@ class QuasiNewton:
         xp, direction = numpy_for(run.point), times(run.shape, run.memory)
         stride = xp.minimum(run.stride, _REACH / xp.abs(direction).max(axis=1))
         step = stride[:, None] * direction
-        height, slope = gliding.slopes(ask, spread * (run.point + step), run.is_running)
+        _, _, height, slope, *_ = gliding.at_rest(ask, spread * (run.point + step), run.is_running)
         height, slope = xp.where(xp.isfinite(slope).all(axis=1), height, -np.inf), spread * slope
         is_better = height > run.height + _SUFFICIENT_GAIN * (step * run.memory).sum(axis=1)
         change = run.memory - slope

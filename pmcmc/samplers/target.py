@@ -85,9 +85,6 @@ class Target:
         terms = self.guide(key, self.space.constrain(point), data)
         return jnp.append(terms, self.space.log_density(point))
 
-    def guides_log_density(self, point: Array, data: Any) -> Array:
-        return total(self.guides_terms(None, point, data))
-
 
 @np.errstate(invalid="ignore")
 def total(terms: HostOrDevice) -> HostOrDevice:
