@@ -12,10 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.filters import additive, averaged_fit, gaussian_chain, population
+from pmcmc.filters import additive, nearest_normal, population
 from pmcmc.filters.additive import Form
-from pmcmc.filters.extended_kalman import DAMPING, extended_kalman_states
-from pmcmc.filters.gaussian_chain import product
+from pmcmc.filters.extended_kalman import extended_kalman_states
 from pmcmc.filters.population import Particles
 from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices
@@ -23,7 +22,7 @@ from pmcmc.state_space.linear import Transition
 from pmcmc.state_space.matrices import cholesky, times
 from pmcmc.state_space.model import Model
 
-_ITERATIONS, _SMOOTHING_PASSES = 3, 4
+_ITERATIONS = 3
 # Below a bound the likelihood is flatter than any Normal. So that no rare particle gets a huge
 # weight there, variances are widened by this factor, and the look ahead is flattened this much.
 _WIDER_STEPS, _FLATTENING = 1.15, 0.3
@@ -96,29 +95,12 @@ def _steps(form: Form) -> Transition:
 def _steering(
     form: Form, step: Transition, roots: Array, filtered: Any, is_twisted: Any
 ) -> _Steering:
-    """By repeated smoothing. The chain is of departures from the path, so levels cost no
-    digits, and it takes the shocks last first, so that the proposal's root is lower triangular."""
     size = roots.shape[1]
-
-    def improve(states: tuple[Array, Array], _: None) -> tuple[Any, Any]:
-        path, before = states[0], jnp.roll(states[0], 1, axis=0)
-        drift = step.offset + jax.vmap(times)(step.matrix, before) - path
-        moves = jnp.concatenate([roots[..., ::-1], step.matrix, drift[..., None]], axis=2)
-        moves = jnp.pad(moves, ((0, 0), (0, 1), (0, 0))).at[:, -1, -1].set(1)
-        fits = jax.vmap(functools.partial(averaged_fit.quadratic, form))(form.periods, *states)
-        seen = product(moves.mT, product(fits, moves))
-        future, eliminated = gaussian_chain.backward(is_twisted * moves, seen)
-        smoothed = gaussian_chain.forward(moves, eliminated)
-        share = is_twisted * DAMPING
-        spread = states[1] + share * (smoothed.state_covariance - states[1])
-        kept = path, is_twisted * future, smoothed.noise_given_past
-        return (path + share * smoothed.state_mean, spread), kept
-
     # Where the extended filter has broken down, the first period's forecast will do for a start.
     start = step.offset[0], step.covariance[0]
     filtered = jax.tree.map(lambda x, other: jnp.where(jnp.isfinite(x), x, other), filtered, start)
-    (path, _), passes = jax.lax.scan(improve, filtered, length=_SMOOTHING_PASSES)
-    point, future, noise = jax.tree.map(lambda each: each[-1], passes)
+    path, away, future, noise = nearest_normal.found(form, step, roots, *filtered, is_twisted)
+    point = path - away
     # Where precisions are too far apart to subtract, blind shocks are noisy but still right.
     is_sound = jnp.isfinite(noise).all(axis=(1, 2), keepdims=True)
     noise = jnp.where(is_sound, noise, jnp.eye(*noise.shape[1:]))
@@ -129,6 +111,6 @@ def _steering(
         matrix,
         _WIDER_STEPS**0.5 * jnp.flip(noise[..., :size], (1, 2)),
         point,
-        -future[:, :-1, -1] - _FLATTENING * jax.vmap(times)(curvature, path - point),
+        -future[:, :-1, -1] - _FLATTENING * jax.vmap(times)(curvature, away),
         (1 - _FLATTENING) * curvature,
     )
