@@ -20,9 +20,13 @@ from pmcmc.state_space.linear import Transition
 from pmcmc.state_space.matrices import cholesky, times
 
 # Passes end when no state moves by so many standard deviations.
-_SETTLED, _MOST_PASSES = 0.2, 12
+_SETTLED, _MOST_PASSES = 0.1, 12
 # At this squared distance in standard deviations, sigma points have a Normal's kurtosis.
 _REACH = 3.0
+# Errors are widened by so many times what the average tangent misses. Without that the law can
+# settle on a narrow ridge beside a kink, and miss the flat ground beyond. From 3 to 4 served alike
+# on six samples of four models.
+_DISTRUST = 4.0
 # Each turn resolves eigenvalues that are a third smaller, so these reach 1e-4 of the largest.
 _SIGN_TURNS = 24
 
@@ -97,9 +101,8 @@ def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> Ar
     misses = jnp.where(is_sound, values - period.values, 0)
     slopes = jnp.where(is_sound[:, None], slopes, 0)
     miss, slope = misses.mean(axis=0), slopes.mean(axis=0)
-    # Errors are widened by what the average tangent misses, which steadies the first passes.
     missed = jnp.mean((misses - miss - product(steps, slope.T)) ** 2, axis=0)
-    precision = period.weights**2 / (1 + missed * period.weights**2)
+    precision = period.weights**2 / (1 + missed * (_DISTRUST * period.weights) ** 2)
     rows = jnp.column_stack([slope, miss])
     tangents = jnp.sum(precision[:, None, None] * rows[:, :, None] * rows[:, None], axis=0)
     turns = (slopes - slope) * precision[:, None]
