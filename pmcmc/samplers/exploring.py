@@ -14,6 +14,7 @@ from scipy.stats import chi2
 from pmcmc.samplers import arrays, correction, gliding
 from pmcmc.samplers import mixture as mixtures
 from pmcmc.samplers import proposal as proposals
+from pmcmc.samplers.anywhere import HostDice
 from pmcmc.samplers.correction import Correction
 from pmcmc.samplers.engine import Engine
 from pmcmc.samplers.kernel import stretch
@@ -21,7 +22,7 @@ from pmcmc.samplers.mixture import Mixture
 from pmcmc.samplers.settling import CALM, Settling
 from pmcmc.samplers.walkers import FLATTENING, Bonus, Visit, Walkers, Wander
 
-_KEPT_DRAWS = 512
+_KEPT_DRAWS, _JUMPS_A_PARAMETER = 512, 10
 # A component needs a distinct draw for each number in it, and so many more.
 _SPARE_DRAWS = 40
 # Of an independent draw. A walk moves little, where a trajectory goes far.
@@ -128,9 +129,17 @@ class Site:
         if np.isfinite(self.log_masses[-1]):
             self._refit(_MOST_AT_LAST, is_last=True)
             if self._engine.glides and self._gaps:
-                points, gaps = arrays.joined(self._gaps)
-                terms = gliding.at_rest(self._engine.ask, points).terms
-                self.correction = correction.fit(self.mixture, points, gaps, False, terms)
+                self._learn_stresses()
+
+    @np.errstate(invalid="ignore")
+    def _learn_stresses(self) -> None:
+        """Also at jumps, since walkers shun the places where the guide is far too low."""
+        engine, (points, gaps) = self._engine, arrays.joined(self._gaps)
+        dice = HostDice(self._rng, _JUMPS_A_PARAMETER * engine.size)
+        jumps = proposals.draw_jumps(dice, proposals.build(self.mixture, None, 1.0))
+        end = gliding.at_rest(engine.ask, points := np.concatenate([jumps, points]))
+        gaps = np.append(engine.evaluate(jumps, self._rng) - end.height[: len(jumps)], gaps)
+        self.correction = correction.fit(self.mixture, points, gaps, False, end.terms)
 
     def covers(self, points: np.ndarray) -> bool:
         """Whether nearly all lie as near to some component as its own draws do."""

@@ -70,9 +70,9 @@ def test_a_proposal_that_lacks_the_posterior_is_mended_and_its_draws_discarded()
         np.testing.assert_array_equal(resumed.steps.position, result.steps.position)
 
 
-def test_a_warm_up_that_was_stored_before_warps_gives_the_same_draws():
+def test_a_warm_up_that_was_stored_before_warps_and_stresses_gives_the_same_draws():
     older, target = warmed_up(1.0, 64), Target(SPACE, normal)
-    del older["warm-up"]["learnt.mixture.warps"]
+    del older["warm-up"]["learnt.mixture.warps"], older["warm-up"]["learnt.correction.stresses"]
     found, expected = (run(target, store, draws=50) for store in (older, warmed_up(1.0, 64)))
     np.testing.assert_array_equal(found.steps.position, expected.steps.position)
 

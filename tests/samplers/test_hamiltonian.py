@@ -70,3 +70,26 @@ def test_a_lengthened_run_equals_an_unbroken_one_on_any_cores(target):
     driver.run(target, dataclasses.replace(short, draws=50), store=store, cores=1)
     resumed, whole = driver.run(target, short, store=store), driver.run(target, short)
     np.testing.assert_array_equal(resumed.steps.position, whole.steps.position)
+
+
+def test_trajectories_learn_the_period_in_which_the_guide_errs():
+    """No tilt can mend a guide that is five times too sure of one of three observations."""
+
+    def terms(values):
+        return norm.logpdf(jnp.array([values["a"], values["b"], values["a"] + values["b"]]))
+
+    prior = from_parameters("normal", {"mean": 0.0, "sd": 100.0}, -np.inf, np.inf)
+    target = Target(
+        ParameterSpace({"a": prior, "b": prior}),
+        lambda key, values, *_: terms(values).sum() + 0.1 * jax.random.normal(key),
+        lambda _, values, __: terms(values) * np.array([1, 1, 25]),
+        np.zeros(3),
+        is_guide_smooth=True,
+    )
+    settings, store = dataclasses.replace(SETTINGS, draws=500, starts=2), Memory()
+    steps = driver.run(target, settings, store=store).steps
+    stresses = store["warm-up"]["learnt.correction.stresses"]
+    np.testing.assert_allclose(stresses[:, :3] - [0, 0, 1 / 25 - 1], 0, atol=0.2)
+    squares = steps.position.sum(axis=2) ** 2
+    error = squares.std() / mixing(squares)[0] ** 0.5
+    assert squares.mean() == pytest.approx(2 / 3, abs=4 * error)

@@ -29,7 +29,7 @@ def log_normal(points):
 @jax.jit
 @jax.vmap
 def glide(*item):
-    return gliding.glide(lambda x: -((1.2 * x - 0.3) ** 2).sum() / 2, *item)
+    return gliding.glide(lambda x: -((1.2 * x - 0.3) ** 2) / 2, *item)
 
 
 def ask(role, *items, needed=True):
@@ -40,6 +40,7 @@ def ask(role, *items, needed=True):
 
 def least_p_value(step):
     correction = Correction.flat(POOR)._replace(tilts=np.array([[0.5, 0.0], [-1.0, 0.3]]))
+    correction.stresses[:, 0] = 0.4, -0.5
     moves, rng = proposal.build(POOR, correction, 1.0, 0.6), np.random.default_rng(0)
     starts = rng.normal(size=(CHAINS, 2))
     state = RWState(starts, log_normal(starts))

@@ -18,13 +18,15 @@ from pmcmc.filters.choice import APPROXIMATE, Choice
 from pmcmc.samplers.target import as_key, key_data
 from pmcmc.samplers.workers import Workers
 from pmcmc.studies import likelihood, revisiting
-from pmcmc.studies.record import ESTIMATE
+from pmcmc.studies.record import ESTIMATE, record_of
 from pmcmc.studies.study import Study
 from pmcmc.studies.trace import data_of
 
 _MOST_DRAWS, _PARTICLES, _REPEATS_AT_ONE_POINT = 4000, 500, 20
 # Beyond this the paper's normalisation has broken down, as its delta_0 does at a unit root.
 _BLOWN_UP = 1e4
+# A gap between eigenvalues that has run to an edge, and is less than this, has closed.
+_MET = 1e-3
 
 
 @in_float64
@@ -33,7 +35,11 @@ def papers_parameters(source: Source) -> pd.DataFrame:
     method, or with a posterior's median, 5th and 95th percentiles."""
     history = History.of(source)
     study, origin, names = history.study, history.source, list(history.study.priors)
-    options = {"is_jordan": True} if study.fixed.get("rho_q_gap") == 0 else {}
+    climbed = None if isinstance(origin, Study) else record_of(origin).climbed
+    at_edge = climbed.at_edge if climbed else []
+    gap = history.sets[0].get("rho_q_gap", np.inf)
+    is_jordan = study.fixed.get("rho_q_gap") == 0 or ("rho_q_gap" in at_edge and gap < _MET)
+    options = {"is_jordan": True} if is_jordan else {}
     point = np.array([history.sets[0][name] for name in names])
     labels: list[str] = []
 
@@ -57,7 +63,9 @@ def papers_parameters(source: Source) -> pd.DataFrame:
             known = covariance if np.isnan(covariance).all() else np.nan_to_num(covariance)
             columns["standard_error"] = np.sqrt(np.abs(np.diag(slopes @ known @ slopes.T)))
     frame = pd.DataFrame(columns, pd.Index(labels, name="parameter"))
-    return frame.mask(frame.iloc[:, 0].abs() > _BLOWN_UP, axis=0)
+    # At a unit root delta_0 is infinite, and so are the drifts, which are measured from it.
+    is_lost = frame.index.str.startswith(("mu_", "delta_")) & ("rho_q_level" in at_edge)
+    return frame.mask(is_lost | (frame.iloc[:, 0].abs() > _BLOWN_UP), axis=0)
 
 
 @in_float64
