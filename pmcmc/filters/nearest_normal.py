@@ -46,7 +46,7 @@ class _Pass(NamedTuple):
     """`fits` are the periods' quadratics, of which the next pass renews these `shares`. `scores`
     are the last moves in standard deviations."""
 
-    count: Array
+    done: Array
     law: Nearest
     covariance: Array
     fits: Array
@@ -57,7 +57,7 @@ class _Pass(NamedTuple):
 def found(
     form: Form, step: Transition, roots: Array, mean: Array, covariance: Array, looks_ahead: Any
 ) -> Nearest:
-    """From these moments. Unless it `looks_ahead`, they stand, and each period sees its own data."""
+    """From these moments. Unless it `looks_ahead`, they stand, and a period sees only its data."""
     periods, size = mean.shape
 
     def improved(last: _Pass) -> _Pass:
@@ -78,11 +78,11 @@ def found(
         # A period that has turned back is astride a kink, and must heed both of its sides.
         shares = last.shares / (1 + (jnp.sum(scores * last.scores, axis=1) < 0))
         law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past)
-        return _Pass(last.count + 1, law, spread, fits, shares, scores)
+        return _Pass(last.done + 1, law, spread, fits, shares, scores)
 
     def goes_on(last: _Pass) -> Array:
-        is_moving = (last.count == 0) | (jnp.abs(last.scores).max() > _SETTLED)
-        return is_moving & (last.count < _MOST_PASSES)
+        is_moving = (last.done == 0) | (jnp.abs(last.scores).max() > _SETTLED)
+        return is_moving & (last.done < _MOST_PASSES)
 
     still, blank = jnp.zeros_like(mean), jnp.zeros((periods, size + 1, size + 1))
     law = Nearest(mean, still, blank, jnp.zeros((periods, size, 2 * size + 1)))

@@ -98,12 +98,12 @@ def _steering(
     size = roots.shape[1]
     # Where the extended filter has broken down, the first period's forecast will do for a start.
     start = step.offset[0], step.covariance[0]
-    filtered = jax.tree.map(lambda x, other: jnp.where(jnp.isfinite(x), x, other), filtered, start)
-    path, away, future, noise = nearest_normal.found(form, step, roots, *filtered, is_twisted)
+    mean, spread = (jnp.where(jnp.isfinite(x), x, y) for x, y in zip(filtered, start, strict=True))
+    path, away, future, noise = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
     point = path - away
     # Where precisions are too far apart to subtract, blind shocks are noisy but still right.
     is_sound = jnp.isfinite(noise).all(axis=(1, 2), keepdims=True)
-    noise = jnp.where(is_sound, noise, jnp.eye(*noise.shape[1:]))
+    noise = jnp.where(is_sound, noise, jnp.eye(size, 2 * size + 1))
     point = jnp.where(jnp.isfinite(point), point, 0)
     curvature, matrix = future[:, :-1, :-1], noise[:, ::-1, size:-1]
     return _Steering(

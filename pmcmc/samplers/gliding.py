@@ -25,10 +25,10 @@ class End(NamedTuple):
 
     point: Array
     momentum: Array
-    height: Array
+    height: Any
     slope: Array
     log_stretch: Array
-    terms: Array
+    terms: Any
 
 
 def glide(
@@ -55,7 +55,7 @@ def glide(
     def corrected(position: tuple[Array, Array]) -> Array:
         local, stresses = position
         terms = terms_at(at(local)[0])
-        return total(terms) + jnp.resize(stresses, len(terms) - 1) @ terms[:-1] + added(local)
+        return total(terms) + jnp.resize(stresses, terms[:-1].shape) @ terms[:-1] + added(local)
 
     # The stresses ride along and never move, so their slopes give the terms with no more work.
     leap = velocity_verlet(corrected, lambda both, position=None: both[0] @ both[0] / 2)  # type: ignore[arg-type, misc, index]
