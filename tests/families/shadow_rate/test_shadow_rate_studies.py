@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shadow_rate_cases as cases
+from numpyro import distributions as d
 from shadow_rate_cases import TWO_FACTORS
 
 import pmcmc
@@ -119,6 +120,25 @@ def test_maximum_likelihood_recovers_the_truth_under_a_moving_negative_bound(est
         (table.estimate - pd.Series(TWO_FACTORS)[FREE]).abs() < 3.5 * table.standard_error
     ).all()
     assert table.standard_error.max() < 0.15
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("highest", [1.0, 0.999])
+def test_a_maximum_at_an_edge_is_restated_without_false_precision(highest):
+    truth = cases.euro_study(lower_bound=-50, values={"rho_q_level": 0.9999, "rho_q_gap": 0})
+    # Too little drift calls for more persistence than is allowed.
+    fixed = {name: x for name, x in truth.values.items() if name not in ("rho_q_level", "omega")}
+    study = cases.euro_study(
+        data=pmcmc.simulate(truth, 60, seed=0),
+        lower_bound=-50,
+        values=fixed | {"mu_q": -0.05},
+        priors={"rho_q_level": d.Uniform(0.99, highest)},
+    )
+    found = term_structure.papers_parameters(pmcmc.mle(study, starts=2, compare=[], progress=False))
+    assert found.estimate["rho_q_1"] == pytest.approx(highest, abs=1e-5)
+    assert found.standard_error.isna().all()
+    delta = np.nan if highest == 1 else -0.05 / (1 - highest)
+    assert found.estimate["delta_0"] == pytest.approx(delta, rel=1e-2, nan_ok=True)
 
 
 @pytest.mark.filterwarnings("ignore::pmcmc.ConvergenceWarning")

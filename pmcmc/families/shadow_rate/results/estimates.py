@@ -25,8 +25,8 @@ from pmcmc.studies.trace import data_of
 _MOST_DRAWS, _PARTICLES, _REPEATS_AT_ONE_POINT = 4000, 500, 20
 # Beyond this the paper's normalisation has broken down, as its delta_0 does at a unit root.
 _BLOWN_UP = 1e4
-# A gap between eigenvalues that has run to an edge, and is less than this, has closed.
-_MET = 1e-3
+# An estimate that has run to an edge, and is this near to a value, has met it.
+_MET = 1e-4
 
 
 @in_float64
@@ -36,9 +36,12 @@ def papers_parameters(source: Source) -> pd.DataFrame:
     history = History.of(source)
     study, origin, names = history.study, history.source, list(history.study.priors)
     climbed = None if isinstance(origin, Study) else record_of(origin).climbed
-    at_edge = climbed.at_edge if climbed else []
-    gap = history.sets[0].get("rho_q_gap", np.inf)
-    is_jordan = study.fixed.get("rho_q_gap") == 0 or ("rho_q_gap" in at_edge and gap < _MET)
+
+    def has_met(name: str, value: float) -> bool:
+        is_at_edge = climbed is not None and name in climbed.at_edge
+        return is_at_edge and abs(history.sets[0][name] - value) < _MET
+
+    is_jordan = study.fixed.get("rho_q_gap") == 0 or has_met("rho_q_gap", 0)
     options = {"is_jordan": True} if is_jordan else {}
     point = np.array([history.sets[0][name] for name in names])
     labels: list[str] = []
@@ -61,10 +64,11 @@ def papers_parameters(source: Source) -> pd.DataFrame:
             covariance = group(origin, ESTIMATE)["covariance"].to_numpy()
             # A parameter at the edge of its range counts as fixed there.
             known = covariance if np.isnan(covariance).all() else np.nan_to_num(covariance)
-            columns["standard_error"] = np.sqrt(np.abs(np.diag(slopes @ known @ slopes.T)))
+            errors = np.sqrt(np.abs(np.diag(slopes @ known @ slopes.T)))
+            columns["standard_error"] = np.where(errors > 0, errors, np.nan)
     frame = pd.DataFrame(columns, pd.Index(labels, name="parameter"))
     # At a unit root delta_0 is infinite, and so are the drifts, which are measured from it.
-    is_lost = frame.index.str.startswith(("mu_", "delta_")) & ("rho_q_level" in at_edge)
+    is_lost = frame.index.str.startswith(("mu_", "delta_")) & has_met("rho_q_level", 1)
     return frame.mask(is_lost | (frame.iloc[:, 0].abs() > _BLOWN_UP), axis=0)
 
 
