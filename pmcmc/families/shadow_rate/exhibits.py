@@ -61,7 +61,8 @@ _PAGE: dict[Any, tuple[str, str, str, str | int]] = {
     the_bound.bound_effect: (
         _BOUND,
         "Yields after a step of 10 basis points in the bound",
-        "In the last month, with the states held. Myopic agents expect no further step.",
+        "In the last month, with the states held: the bound moves, and the shadow rate does not. "
+        "Myopic agents expect no further step.",
         _POINTS,
     ),
     the_bound.censoring: (
@@ -130,7 +131,8 @@ def _exhibit(
     name, is_maximum = result.__name__, revisiting.is_maximum(history.source)
 
     def draw(frame: pd.DataFrame) -> Any:
-        return figures.lines(frame.iloc[-60:] if name == "rate_changes" else frame, units=str(how))
+        shown = frame.iloc[-60:] if name == "rate_changes" else frame
+        return figures.lines(shown.dropna(axis=1, how="all"), units=str(how))
 
     def as_table(frame: pd.DataFrame) -> list[Any]:
         return [

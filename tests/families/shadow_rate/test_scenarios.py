@@ -9,7 +9,7 @@ from shadow_rate_cases import THREE_FACTORS, TWO_FACTORS
 
 import pmcmc
 from pmcmc import plots
-from pmcmc.families.shadow_rate import scenarios
+from pmcmc.families.shadow_rate import exhibits, scenarios
 from pmcmc.families.shadow_rate.equations import futures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -122,6 +122,14 @@ def test_a_new_bound_moves_yields_from_today_and_leaves_the_shadow_rate_alone(hi
     assert {"fitted history", "30% band", "60% band", "90% band"} < set(
         axes[0].get_legend_handles_labels()[1]
     )
+
+
+def test_a_step_that_the_bound_cannot_take_gets_no_empty_panel(history):
+    levels = [["cut", "first rise"], ["myopic"], ["estimate"]]
+    columns = pd.MultiIndex.from_product(levels, names=["change", "agents", "statistic"])
+    frame = pd.DataFrame([[-0.01, np.nan], [-0.03, np.nan]], [12, 120], columns)
+    (exhibit,) = (x for x in exhibits.exhibits(history) if x.name == "bound_effect")
+    assert [len(panel.lines) for panel in exhibit.draw(frame)] == [1]
 
 
 def test_lift_off_is_told_only_at_the_bound(history):
