@@ -1,10 +1,10 @@
 """An update against a fresh fit, each in a new process with nothing compiled.
 
-    python benchmarks/updating.py [--only wu-xia-mle wu-xia own-model]
+    python benchmarks/updating.py [--only wu-xia-mle wu-xia own-model] [--end 2020-03]
 
 Targets: the two agree within four Monte Carlo errors, or for a maximum a twentieth of a standard
-error; and the update takes a fifth of the CPU time for a month, and half for a year. The US samples
-end in March 2020. The model of one's own has days, 21 to the month.
+error; and the update takes a fifth of the CPU time for a month, and half for a year. `--end` is
+that of the US samples. The model of one's own has days, 21 to the month.
 """
 
 import argparse
@@ -29,9 +29,9 @@ CASES = {
 SHARES = {"a month": 1 / 5, "a year": 1 / 2}
 
 
-def _timed(case: str, rows_fewer: int, old: Path | None, out: Path) -> float:
+def _timed(case: str, last: str, rows_fewer: int, old: Path | None, out: Path) -> float:
     name, fit, _ = CASES[case]
-    whole = pmcmc.load(name, end="2020-03" if name == "wu-xia" else None).data
+    whole = pmcmc.load(name, end=last if name == "wu-xia" else None).data
     end, began = label(whole.index[-1 - rows_fewer]), time.process_time()
     if old:
         pmcmc.update(old, US_SAMPLE if name == "wu-xia" else whole, end=end, seed=1, out=out)
@@ -63,15 +63,16 @@ def gap(*runs) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
-    all_met = True
-    for case in parser.parse_args().only:
+    parser.add_argument("--end", default="2020-03")
+    given, all_met = parser.parse_args(), True
+    for case in given.only:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            fresh = cpu_seconds(case, 0, None, folder / "fresh")
+            fresh = cpu_seconds(case, given.end, 0, None, folder / "fresh")
             for span, rows in CASES[case][2].items():
                 old, new = folder / f"old {span}", folder / f"new {span}"
-                cpu_seconds(case, rows, None, old)
-                share = cpu_seconds(case, 0, old, new) / fresh
+                cpu_seconds(case, given.end, rows, None, old)
+                share = cpu_seconds(case, given.end, 0, old, new) / fresh
                 runs = pmcmc.open_run(new), pmcmc.open_run(folder / "fresh")
                 agrees = gap(*runs) < 4 and not pmcmc.problems(runs[0])
                 all_met &= (met := agrees and share < SHARES[span])
