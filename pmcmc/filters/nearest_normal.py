@@ -34,14 +34,12 @@ _SIGN_TURNS = 24
 class Nearest(NamedTuple):
     """By period. `future` and `noise` are as `gaussian_chain` has them, for departures from the
     `mean` less its last `move`, so that levels cost no digits. Shocks are taken last first, so that
-    their root is lower triangular once they are put back. `distrust` is the largest share of a
-    series' precision that was given up because it bends."""
+    their root is lower triangular once they are put back."""
 
     mean: Array
     move: Array
     future: Array
     noise: Array
-    distrust: Array
 
 
 class _Pass(NamedTuple):
@@ -67,8 +65,7 @@ def found(
         drift = step.offset + jax.vmap(times)(step.matrix, jnp.roll(path, 1, axis=0)) - path
         moves = jnp.concatenate([roots[..., ::-1], step.matrix, drift[..., None]], axis=2)
         moves = jnp.pad(moves, ((0, 0), (0, 1), (0, 0))).at[:, -1, -1].set(1)
-        fitted = jax.vmap(functools.partial(_quadratic, form))
-        fits, distrust = fitted(form.periods, path, last.covariance)
+        fits = jax.vmap(functools.partial(_quadratic, form))(form.periods, path, last.covariance)
         shift = jnp.tile(jnp.eye(size + 1), (periods, 1, 1)).at[:, :-1, -1].set(last.law.move)
         older, shares = product(shift.mT, product(last.fits, shift)), last.shares[:, None, None]
         fits = shares * fits + (1 - shares) * older
@@ -80,7 +77,7 @@ def found(
         scores = move / jnp.sqrt(jnp.where(variance > 0, variance, jnp.inf))
         # A period that has turned back is astride a kink, and must heed both of its sides.
         shares = last.shares / (1 + (jnp.sum(scores * last.scores, axis=1) < 0))
-        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past, distrust)
+        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past)
         return _Pass(last.done + 1, law, spread, fits, shares, scores)
 
     def goes_on(last: _Pass) -> Array:
@@ -88,14 +85,14 @@ def found(
         return is_moving & (last.done < _MOST_PASSES)
 
     still, blank = jnp.zeros_like(mean), jnp.zeros((periods, size + 1, size + 1))
-    law = Nearest(mean, still, blank, jnp.zeros((periods, size, 2 * size + 1)), jnp.zeros(periods))
+    law = Nearest(mean, still, blank, jnp.zeros((periods, size, 2 * size + 1)))
     first = _Pass(jnp.zeros((), int), law, covariance, blank, jnp.ones(periods), still)
     # Any law gives the likelihood, so its gradient needs none through this loop.
     return jax.lax.stop_gradient(jax.lax.while_loop(goes_on, improved, first).law)
 
 
-def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> tuple[Array, Array]:
-    """M, such that the log density is about -z' M z / 2 at z = (x - mean, 1), and the distrust."""
+def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> Array:
+    """M, such that the log density is about -z' M z / 2, where z is (x - mean, 1)."""
     size, root = len(mean), cholesky(covariance)
     steps = _REACH**0.5 * jnp.vstack([root.T, -root.T])
     slopes, values = jax.vmap(lambda step: form.tangent(period, mean + step))(steps)
@@ -105,8 +102,7 @@ def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> tu
     slopes = jnp.where(is_sound[:, None], slopes, 0)
     miss, slope = misses.mean(axis=0), slopes.mean(axis=0)
     missed = jnp.mean((misses - miss - product(steps, slope.T)) ** 2, axis=0)
-    trust = 1 / (1 + missed * (_DISTRUST * period.weights) ** 2)
-    precision = trust * period.weights**2
+    precision = period.weights**2 / (1 + missed * (_DISTRUST * period.weights) ** 2)
     rows = jnp.column_stack([slope, miss])
     tangents = jnp.sum(precision[:, None, None] * rows[:, :, None] * rows[:, None], axis=0)
     turns = (slopes - slope) * precision[:, None]
@@ -118,8 +114,7 @@ def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> tu
     bend -= _negative_part(product(root.T, product(tangents[:-1, :-1], root)) + bend)
     back = _inverse(root)
     added = product(back.T, product(bend, back))
-    fit = tangents + jnp.block([[added, pull[:, None]], [pull, jnp.zeros(1)]])
-    return fit, 1 - trust.min()
+    return tangents + jnp.block([[added, pull[:, None]], [pull, jnp.zeros(1)]])
 
 
 def _negative_part(matrix: Array) -> Array:

@@ -25,17 +25,12 @@ from pmcmc.state_space.model import Model
 _ITERATIONS = 3
 # Below a bound the likelihood is flatter than any Normal. So that no rare particle gets a huge
 # weight there, variances are widened by this factor, and the look ahead is flattened this much.
-_WIDER_STEPS, _FLATTENING = 1.05, 0.3
-# Where the series bend, the states' law follows a curved ridge that a Normal soon leaves. So this
-# share of particles takes steps that are so many times as long (Hesterberg 1995), and the look
-# ahead is flattened as much again. Both grow with the stand-in's distrust, up to the last figure.
-_BOLD_SHARE, _BOLD_STEP, _FULL_DISTRUST = 0.5, 2.4, 1 / 6
+_WIDER_STEPS, _FLATTENING = 1.15, 0.3
 
 
 class _Steering(NamedTuple):
     """A period's standardised shocks are offset + matrix x[t-1] + root Normals. Later data have a
-    log density of about slope d - d' curvature d / 2, where d is x[t] less the point. The
-    `bold` share of the Normals are longer."""
+    log density of about slope d - d' curvature d / 2, where d is x[t] less the point."""
 
     offset: Array
     matrix: Array
@@ -43,7 +38,6 @@ class _Steering(NamedTuple):
     point: Array
     slope: Array
     curvature: Array
-    bold: Array
 
 
 def run(
@@ -62,20 +56,19 @@ def run(
     steering = _steering(form, steps, roots, filtered[:2], is_twisted)
     log_scales = jnp.log(jnp.diagonal(steering.root, axis1=1, axis2=2)).sum(axis=1)
     move_key, resample_key = jax.random.split(key)
-    lattices = random_lattices(move_key, (len(table), roots.shape[1] + 1), particles)
+    lattices = random_lattices(move_key, steering.point.shape, particles)
 
     def move(states: Array, inputs: Any) -> Particles:
         period, step, root, steer, log_scale, lattice = inputs
-        uniforms = lattice_points(lattice, jnp.arange(particles)[:, None])
-        normals, log_chance = _some_bold(uniforms, steer.bold)
+        normals = normal_quantile(lattice_points(lattice, jnp.arange(particles)[:, None]))
         shocks = steer.offset + states @ steer.matrix.T + normals @ steer.root.T
         moved = step.offset + states @ step.matrix.T + shocks @ root.T
         means = jax.vmap(functools.partial(form.means, period))(moved)
         misses = additive.weighed(period.weights, period.values - means)
-        squares = jnp.sum(shocks**2, axis=1) + jnp.sum(misses**2, axis=1)
+        squares = jnp.sum(shocks**2 - normals**2, axis=1) + jnp.sum(misses**2, axis=1)
         away = moved - steer.point
         promise = jnp.sum((steer.slope - away @ steer.curvature / 2) * away, axis=1)
-        return Particles(moved, period.constant + log_scale - squares / 2 - log_chance, promise)
+        return Particles(moved, period.constant + log_scale - squares / 2, promise)
 
     zeros = jnp.zeros(particles)
     return population.run(
@@ -86,15 +79,6 @@ def run(
         (form.periods, steps, roots, steering, log_scales, lattices),
         keep,
     )
-
-
-def _some_bold(uniforms: Array, share: Array) -> tuple[Array, Array]:
-    """Normals, of which a last uniform picks the longer ones, and their log density less its
-    constant."""
-    normals = normal_quantile(uniforms[:, :-1]) * jnp.where(uniforms[:, -1:] < share, _BOLD_STEP, 1)
-    half = jnp.sum(normals**2, axis=1) / 2
-    bold = jnp.log(share) - normals.shape[1] * jnp.log(_BOLD_STEP) - half / _BOLD_STEP**2
-    return normals, jnp.logaddexp(jnp.log1p(-share) - half, bold)
 
 
 def _steps(form: Form) -> Transition:
@@ -115,10 +99,7 @@ def _steering(
     # Where the extended filter has broken down, the first period's forecast will do for a start.
     start = step.offset[0], step.covariance[0]
     mean, spread = (jnp.where(jnp.isfinite(x), x, y) for x, y in zip(filtered, start, strict=True))
-    nearest = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
-    path, away, future, noise, distrust = nearest
-    doubt = jnp.minimum(jnp.nan_to_num(distrust) / _FULL_DISTRUST, 1)
-    flattening = _FLATTENING * (1 + jnp.roll(doubt, -1))[:, None]
+    path, away, future, noise = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
     point = path - away
     # Where precisions are too far apart to subtract, blind shocks are noisy but still right.
     is_sound = jnp.isfinite(noise).all(axis=(1, 2), keepdims=True)
@@ -130,7 +111,6 @@ def _steering(
         matrix,
         _WIDER_STEPS**0.5 * jnp.flip(noise[..., :size], (1, 2)),
         point,
-        -future[:, :-1, -1] - flattening * jax.vmap(times)(curvature, away),
-        (1 - flattening[..., None]) * curvature,
-        _BOLD_SHARE * doubt,
+        -future[:, :-1, -1] - _FLATTENING * jax.vmap(times)(curvature, away),
+        (1 - _FLATTENING) * curvature,
     )

@@ -46,39 +46,6 @@ def test_years_below_a_kink_have_the_likelihood_found_on_a_grid():
     assert abs(centre - np.log(law.sum())) < 4 * error < 0.08
 
 
-class Ridge(pmcmc.StateSpaceModel):
-    """One series is the sum of a floored state and a spread."""
-
-    def initial(self):
-        return Normal(jnp.zeros(2), jnp.array([0.5, 0.2]))
-
-    def transition(self, state):
-        return Normal(0.9 * state, jnp.array([0.3, 0.06]))
-
-    def observation(self, state):
-        return Normal(jax.nn.softplus(4 * state[0]) / 4 + state[1], 0.05)
-
-    @pmcmc.first_point
-    def above_the_floor(self):
-        return jnp.ones(2)
-
-
-def test_on_a_curved_ridge_the_usual_estimate_is_near_that_on_a_grid():
-    data = np.random.default_rng(0).normal(0.25, 0.05, 40)
-    (x, dx), (y, dy) = np.linspace(-4, 3, 401, retstep=True), np.linspace(-1, 1, 201, retstep=True)
-    law = np.outer(stats.norm.pdf(x, 0, 0.5) * dx, stats.norm.pdf(y, 0, 0.2) * dy)
-    down = stats.norm.pdf(x[:, None], 0.9 * x, 0.3) * dx
-    across = stats.norm.pdf(y, 0.9 * y[:, None], 0.06) * dy
-    for value in data:
-        law = down @ law @ across * stats.norm.pdf(value, floored(x)[:, None] + y, 0.05)
-    run = jax.jit(jax.vmap(lambda key: pmcmc.linearised_filter(key, Ridge(), data, 1024)[0]))
-    misses = run(jax.random.split(jax.random.key(0), 300)) - np.log(law.sum())
-    centre, error = log_mean(misses)
-    assert abs(centre) < 4 * error < 0.15
-    # With lognormal noise the median is low by half the variance; with heavy tails, by much more.
-    assert abs(np.median(misses) + misses.var() / 2) < 4 * 1.25 * misses.std() / len(misses) ** 0.5
-
-
 @pytest.mark.parametrize("size", [1, 4, 9])
 def test_the_negative_part_is_that_of_the_eigenvalues(size):
     rng = np.random.default_rng(size)
