@@ -17,7 +17,7 @@ from pmcmc.filters import gaussian_chain
 from pmcmc.filters.additive import Form, Period
 from pmcmc.filters.gaussian_chain import product
 from pmcmc.state_space.linear import Transition
-from pmcmc.state_space.matrices import cholesky, times
+from pmcmc.state_space.matrices import cholesky, inverse_root, times
 
 # Passes end when no state moves by so many standard deviations.
 _SETTLED, _MOST_PASSES = 0.1, 12
@@ -34,12 +34,14 @@ _SIGN_TURNS = 24
 class Nearest(NamedTuple):
     """By period. `future` and `noise` are as `gaussian_chain` has them, for departures from the
     `mean` less its last `move`, so that levels cost no digits. Shocks are taken last first, so that
-    their root is lower triangular once they are put back."""
+    their root is lower triangular once they are put back. `bend` is the most that a tangent misses
+    any series by, as a share of its error."""
 
     mean: Array
     move: Array
     future: Array
     noise: Array
+    bend: Array
 
 
 class _Pass(NamedTuple):
@@ -59,13 +61,14 @@ def found(
 ) -> Nearest:
     """From these moments. Unless it `looks_ahead`, they stand, and a period sees only its data."""
     periods, size = mean.shape
+    quadratics = jax.vmap(functools.partial(_quadratic, form))
 
     def improved(last: _Pass) -> _Pass:
         path = last.law.mean
         drift = step.offset + jax.vmap(times)(step.matrix, jnp.roll(path, 1, axis=0)) - path
         moves = jnp.concatenate([roots[..., ::-1], step.matrix, drift[..., None]], axis=2)
         moves = jnp.pad(moves, ((0, 0), (0, 1), (0, 0))).at[:, -1, -1].set(1)
-        fits = jax.vmap(functools.partial(_quadratic, form))(form.periods, path, last.covariance)
+        fits, bend = quadratics(form.periods, path, last.covariance)
         shift = jnp.tile(jnp.eye(size + 1), (periods, 1, 1)).at[:, :-1, -1].set(last.law.move)
         older, shares = product(shift.mT, product(last.fits, shift)), last.shares[:, None, None]
         fits = shares * fits + (1 - shares) * older
@@ -77,7 +80,7 @@ def found(
         scores = move / jnp.sqrt(jnp.where(variance > 0, variance, jnp.inf))
         # A period that has turned back is astride a kink, and must heed both of its sides.
         shares = last.shares / (1 + (jnp.sum(scores * last.scores, axis=1) < 0))
-        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past)
+        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past, bend)
         return _Pass(last.done + 1, law, spread, fits, shares, scores)
 
     def goes_on(last: _Pass) -> Array:
@@ -85,14 +88,14 @@ def found(
         return is_moving & (last.done < _MOST_PASSES)
 
     still, blank = jnp.zeros_like(mean), jnp.zeros((periods, size + 1, size + 1))
-    law = Nearest(mean, still, blank, jnp.zeros((periods, size, 2 * size + 1)))
+    law = Nearest(mean, still, blank, jnp.zeros((periods, size, 2 * size + 1)), jnp.zeros(periods))
     first = _Pass(jnp.zeros((), int), law, covariance, blank, jnp.ones(periods), still)
     # Any law gives the likelihood, so its gradient needs none through this loop.
     return jax.lax.stop_gradient(jax.lax.while_loop(goes_on, improved, first).law)
 
 
-def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> Array:
-    """M, such that the log density is about -z' M z / 2, where z is (x - mean, 1)."""
+def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> tuple[Array, Array]:
+    """M, such that the log density is about -z' M z / 2 at z = (x - mean, 1), and the `bend`."""
     size, root = len(mean), cholesky(covariance)
     steps = _REACH**0.5 * jnp.vstack([root.T, -root.T])
     slopes, values = jax.vmap(lambda step: form.tangent(period, mean + step))(steps)
@@ -112,9 +115,10 @@ def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> Ar
     bend = (bend + bend.T) / 2
     # Curvature of the wrong sign could leave the smoother with no Normal law.
     bend -= _negative_part(product(root.T, product(tangents[:-1, :-1], root)) + bend)
-    back = _inverse(root)
+    back = inverse_root(root)
     added = product(back.T, product(bend, back))
-    return tangents + jnp.block([[added, pull[:, None]], [pull, jnp.zeros(1)]])
+    fit = tangents + jnp.block([[added, pull[:, None]], [pull, jnp.zeros(1)]])
+    return fit, jnp.max(missed**0.5 * period.weights)
 
 
 def _negative_part(matrix: Array) -> Array:
@@ -127,13 +131,3 @@ def _negative_part(matrix: Array) -> Array:
         matrix / jnp.sqrt(jnp.sum(matrix**2) + 1e-300),
     )
     return (matrix - product(sign, matrix)) / 2
-
-
-def _inverse(root: Array) -> Array:
-    """Of a lower triangle, on the space that it spans. It may have columns of zeros."""
-
-    def solved(rest: Array, j: Array) -> tuple[Array, Array]:
-        row = rest[j] / jnp.where(root[j, j] > 0, root[j, j], jnp.inf)
-        return rest - root[:, j, None] * row, row
-
-    return jax.lax.scan(solved, jnp.eye(len(root)), jnp.arange(len(root)))[1]

@@ -3,6 +3,9 @@
 Weights use the true densities, so the likelihood estimate is unbiased however poor the stand-in is.
 Twisted, it also looks at all later data (Vihola, Helske and Franks 2020). It proposes standardised
 shocks, and not states, so their covariance may be singular.
+
+Where the series bend, the states follow a curved ridge that the stand-in soon leaves. There each
+particle has a tangent of its own.
 """
 
 import functools
@@ -12,20 +15,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pmcmc.filters import additive, nearest_normal, population
-from pmcmc.filters.additive import Form
+from pmcmc.filters import additive, nearest_normal, own_steps, population
+from pmcmc.filters.additive import Form, Period
 from pmcmc.filters.extended_kalman import extended_kalman_states
 from pmcmc.filters.population import Particles
 from pmcmc.filters.quantiles import normal_quantile
 from pmcmc.filters.resampling import Resampling, lattice_points, random_lattices
 from pmcmc.state_space.linear import Transition
-from pmcmc.state_space.matrices import cholesky, times
+from pmcmc.state_space.matrices import cholesky, inverse_root, times
 from pmcmc.state_space.model import Model
 
 _ITERATIONS = 3
 # Below a bound the likelihood is flatter than any Normal. So that no rare particle gets a huge
 # weight there, variances are widened by this factor, and the look ahead is flattened this much.
 _WIDER_STEPS, _FLATTENING = 1.15, 0.3
+# The series bend where a tangent misses one by this share of its error, and in the periods beside.
+_BEND = 0.05
+# There the look ahead is flatter, and this share of the particles keep to the stand-in. That bounds
+# the weights where a particle's own tangent is too sure (Hesterberg 1995).
+_FLATTENING_AT_BENDS, _DEFENDING = 0.8, 0.2
 
 
 class _Steering(NamedTuple):
@@ -38,6 +46,7 @@ class _Steering(NamedTuple):
     point: Array
     slope: Array
     curvature: Array
+    bends: Array
 
 
 def run(
@@ -56,19 +65,35 @@ def run(
     steering = _steering(form, steps, roots, filtered[:2], is_twisted)
     log_scales = jnp.log(jnp.diagonal(steering.root, axis1=1, axis2=2)).sum(axis=1)
     move_key, resample_key = jax.random.split(key)
-    lattices = random_lattices(move_key, steering.point.shape, particles)
+    lattices = random_lattices(move_key, (len(table), roots.shape[1] + 1), particles)
 
     def move(states: Array, inputs: Any) -> Particles:
         period, step, root, steer, log_scale, lattice = inputs
-        normals = normal_quantile(lattice_points(lattice, jnp.arange(particles)[:, None]))
-        shocks = steer.offset + states @ steer.matrix.T + normals @ steer.root.T
-        moved = step.offset + states @ step.matrix.T + shocks @ root.T
+        uniforms = lattice_points(lattice, jnp.arange(particles)[:, None])
+        normals = normal_quantile(uniforms[:, :-1])
+        forecasts = step.offset + states @ step.matrix.T
+        centres = steer.offset + states @ steer.matrix.T
+        shared = centres + normals @ steer.root.T
+
+        def at_a_bend() -> tuple[Array, Array]:
+            law = _own_law(form, period, root, steer, forecasts, centres)
+            shocks = jnp.where(uniforms[:, -1] < _DEFENDING, shared.T, law.shocks(normals.T))
+            scores = inverse_root(steer.root) @ (shocks - centres.T)
+            return shocks.T, jnp.logaddexp(
+                jnp.log(_DEFENDING) - jnp.sum(scores**2, axis=0) / 2 - log_scale,
+                jnp.log1p(-_DEFENDING) + law.log_density(shocks),
+            )
+
+        shocks, log_chance = jax.lax.cond(
+            steer.bends, at_a_bend, lambda: (shared, -jnp.sum(normals**2, axis=1) / 2 - log_scale)
+        )
+        moved = forecasts + shocks @ root.T
         means = jax.vmap(functools.partial(form.means, period))(moved)
         misses = additive.weighed(period.weights, period.values - means)
-        squares = jnp.sum(shocks**2 - normals**2, axis=1) + jnp.sum(misses**2, axis=1)
+        squares = jnp.sum(shocks**2, axis=1) + jnp.sum(misses**2, axis=1)
         away = moved - steer.point
         promise = jnp.sum((steer.slope - away @ steer.curvature / 2) * away, axis=1)
-        return Particles(moved, period.constant + log_scale - squares / 2, promise)
+        return Particles(moved, period.constant - squares / 2 - log_chance, promise)
 
     zeros = jnp.zeros(particles)
     return population.run(
@@ -79,6 +104,16 @@ def run(
         (form.periods, steps, roots, steering, log_scales, lattices),
         keep,
     )
+
+
+def _own_law(
+    form: Form, period: Period, root: Array, steer: _Steering, forecasts: Array, centres: Array
+) -> own_steps.Law:
+    def slope(states: Array) -> Array:
+        return steer.slope[:, None] - steer.curvature @ (states - steer.point[:, None])
+
+    law = own_steps.found(form, period, forecasts.T, root, centres.T, slope, steer.curvature)
+    return law._replace(upper=law.upper / _WIDER_STEPS**0.5)
 
 
 def _steps(form: Form) -> Transition:
@@ -99,7 +134,11 @@ def _steering(
     # Where the extended filter has broken down, the first period's forecast will do for a start.
     start = step.offset[0], step.covariance[0]
     mean, spread = (jnp.where(jnp.isfinite(x), x, y) for x, y in zip(filtered, start, strict=True))
-    path, away, future, noise = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
+    nearest = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
+    path, away, future, noise, bend = nearest
+    seen = jnp.pad(bend > _BEND, 1)
+    bends = seen[:-2] | seen[1:-1] | seen[2:]
+    flattening = jnp.where(jnp.roll(bends, -1), _FLATTENING_AT_BENDS, _FLATTENING)[:, None]
     point = path - away
     # Where precisions are too far apart to subtract, blind shocks are noisy but still right.
     is_sound = jnp.isfinite(noise).all(axis=(1, 2), keepdims=True)
@@ -111,6 +150,7 @@ def _steering(
         matrix,
         _WIDER_STEPS**0.5 * jnp.flip(noise[..., :size], (1, 2)),
         point,
-        -future[:, :-1, -1] - _FLATTENING * jax.vmap(times)(curvature, away),
-        (1 - _FLATTENING) * curvature,
+        -future[:, :-1, -1] - flattening * jax.vmap(times)(curvature, away),
+        (1 - flattening[..., None]) * curvature,
+        bends,
     )

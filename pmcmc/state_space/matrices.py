@@ -63,3 +63,13 @@ def _is_root(root: Array, covariance: Array) -> Array:
         rest = covariance - jnp.sum(root[..., :, None, :] * root[..., None, :, :], axis=-1)
     is_whole = jnp.abs(rest) <= 1e-6 * sd[..., :, None] * sd[..., None, :]
     return is_whole.all(axis=(-2, -1), keepdims=True)
+
+
+def inverse_root(root: Array) -> Array:
+    """Of a lower triangle, on the space that it spans. It may have columns of zeros."""
+
+    def solved(rest: Array, j: Array) -> tuple[Array, Array]:
+        row = rest[j] / jnp.where(root[j, j] > 0, root[j, j], jnp.inf)
+        return rest - root[:, j, None] * row, row
+
+    return jax.lax.scan(solved, jnp.eye(len(root)), jnp.arange(len(root)))[1]

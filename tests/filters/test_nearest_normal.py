@@ -10,7 +10,7 @@ from scipy import stats
 
 import pmcmc
 from pmcmc.filters import nearest_normal
-from pmcmc.state_space.matrices import cholesky
+from pmcmc.state_space.matrices import cholesky, inverse_root
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -59,4 +59,4 @@ def test_the_negative_part_is_that_of_the_eigenvalues(size):
 def test_a_singular_root_is_undone_on_the_space_that_it_spans():
     spread = jnp.array([[1.0, 0], [2, 0], [1, 3]])
     root = cholesky(spread @ spread.T)
-    np.testing.assert_allclose(root @ nearest_normal._inverse(root) @ spread, spread, atol=1e-12)
+    np.testing.assert_allclose(root @ inverse_root(root) @ spread, spread, atol=1e-12)
