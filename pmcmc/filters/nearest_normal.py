@@ -72,6 +72,7 @@ def found(
         shift = jnp.tile(jnp.eye(size + 1), (periods, 1, 1)).at[:, :-1, -1].set(last.law.move)
         older, shares = product(shift.mT, product(last.fits, shift)), last.shares[:, None, None]
         fits = shares * fits + (1 - shares) * older
+        bend = last.shares * bend + (1 - last.shares) * last.law.bend
         seen = product(moves.mT, product(fits, moves))
         future, eliminated = gaussian_chain.backward(looks_ahead * moves, seen)
         smoothed = gaussian_chain.forward(moves, eliminated)

@@ -15,11 +15,13 @@ from pmcmc.state_space.matrices import cholesky, inverse_root
 pytestmark = pytest.mark.usefixtures("float64")
 
 
-def floored(state):
-    return np.logaddexp(0, 4 * state) / 4
+def floored(state, sharpness):
+    return np.logaddexp(0, sharpness * state) / sharpness
 
 
 class Floored(pmcmc.StateSpaceModel):
+    sharpness: float
+
     def initial(self):
         return Normal(1, 1)
 
@@ -27,21 +29,23 @@ class Floored(pmcmc.StateSpaceModel):
         return Normal(0.98 * state, 0.3)
 
     def observation(self, state):
-        return Normal(jax.nn.softplus(4 * state) / 4, 0.05)
+        return Normal(jax.nn.softplus(self.sharpness * state) / self.sharpness, 0.05)
 
     @pmcmc.first_point
     def above_the_floor(self):
         return 1.0
 
 
-def test_years_below_a_kink_have_the_likelihood_found_on_a_grid():
+@pytest.mark.parametrize("sharpness", [4.0, 200.0])
+def test_years_below_a_kink_have_the_likelihood_found_on_a_grid(sharpness):
     path = np.r_[np.linspace(1.5, -2, 15), np.full(30, -2), np.linspace(-2, 1.5, 15)]
-    data = floored(path) + np.random.default_rng(0).normal(0, 0.05, len(path))
+    data = floored(path, sharpness) + np.random.default_rng(0).normal(0, 0.05, len(path))
     x, width = np.linspace(-10, 7, 1701, retstep=True)
     law, move = stats.norm.pdf(x, 1) * width, stats.norm.pdf(x[:, None], 0.98 * x, 0.3) * width
     for value in data:
-        law = move @ law * stats.norm.pdf(value, floored(x), 0.05)
-    run = jax.jit(jax.vmap(lambda key: pmcmc.linearised_filter(key, Floored(), data, 64)[0]))
+        law = move @ law * stats.norm.pdf(value, floored(x, sharpness), 0.05)
+    model = Floored(sharpness)
+    run = jax.jit(jax.vmap(lambda key: pmcmc.linearised_filter(key, model, data, 64)[0]))
     centre, error = log_mean(run(jax.random.split(jax.random.key(0), 1000)))
     assert abs(centre - np.log(law.sum())) < 4 * error < 0.08
 
