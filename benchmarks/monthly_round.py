@@ -105,8 +105,12 @@ def country(name: str, since: str, until: str, **reading) -> tuple[bool, pd.Data
 
 
 def euro(folder: Path) -> bool:
-    curve = found(folder, "ecb-aaa-curve.xlsx")
-    return country("wu-xia-euro", "2015", "2021", data=curve, end="2025-12")[0]
+    ends = {"ecb-aaa-curve.xlsx": "2025-12", "ecb-curve-month-end.csv": "2025-11"}
+    fits = [
+        country("wu-xia-euro", "2015", "2021", data=found(folder, name), end=end)
+        for name, end in ends.items()
+    ]
+    return all(has_converged for has_converged, _ in fits)
 
 
 def japan(folder: Path) -> bool:
