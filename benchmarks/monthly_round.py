@@ -97,7 +97,8 @@ def premia(folder: Path) -> bool:
 
 def country(name: str, since: str, until: str, **reading) -> tuple[bool, pd.DataFrame]:
     began = time.process_time()
-    run = pmcmc.sample(pmcmc.load(name, **reading), out=f"runs/{name}", overwrite=True)
+    out = f"runs/{name}-{reading['data'].stem}"
+    run = pmcmc.sample(pmcmc.load(name, **reading), out=out, overwrite=True)
     print(pmcmc.summary(run), pmcmc.problems(run), f"{time.process_time() - began:.0f} CPU s")
     rate = term_structure.shadow_rate(run)["shadow_rate"]
     print(rate[since:until].agg(["min", "max"]), rate.loc["2019-08"], rate.tail(1), sep="\n")
