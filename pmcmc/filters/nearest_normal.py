@@ -34,14 +34,14 @@ _SIGN_TURNS = 24
 class Nearest(NamedTuple):
     """By period. `future` and `noise` are as `gaussian_chain` has them, for departures from the
     `mean` less its last `move`, so that levels cost no digits. Shocks are taken last first, so that
-    their root is lower triangular once they are put back. `bend` is the most that a tangent misses
-    any series by, as a share of its error."""
+    their root is lower triangular once they are put back. `misfit` is the most that a tangent
+    misses any series by, as a share of its error."""
 
     mean: Array
     move: Array
     future: Array
     noise: Array
-    bend: Array
+    misfit: Array
 
 
 class _Pass(NamedTuple):
@@ -68,11 +68,11 @@ def found(
         drift = step.offset + jax.vmap(times)(step.matrix, jnp.roll(path, 1, axis=0)) - path
         moves = jnp.concatenate([roots[..., ::-1], step.matrix, drift[..., None]], axis=2)
         moves = jnp.pad(moves, ((0, 0), (0, 1), (0, 0))).at[:, -1, -1].set(1)
-        fits, bend = quadratics(form.periods, path, last.covariance)
+        fits, misfit = quadratics(form.periods, path, last.covariance)
         shift = jnp.tile(jnp.eye(size + 1), (periods, 1, 1)).at[:, :-1, -1].set(last.law.move)
         older, shares = product(shift.mT, product(last.fits, shift)), last.shares[:, None, None]
         fits = shares * fits + (1 - shares) * older
-        bend = last.shares * bend + (1 - last.shares) * last.law.bend
+        misfit = last.shares * misfit + (1 - last.shares) * last.law.misfit
         seen = product(moves.mT, product(fits, moves))
         future, eliminated = gaussian_chain.backward(looks_ahead * moves, seen)
         smoothed = gaussian_chain.forward(moves, eliminated)
@@ -81,7 +81,7 @@ def found(
         scores = move / jnp.sqrt(jnp.where(variance > 0, variance, jnp.inf))
         # A period that has turned back is astride a kink, and must heed both of its sides.
         shares = last.shares / (1 + (jnp.sum(scores * last.scores, axis=1) < 0))
-        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past, bend)
+        law = Nearest(path + move, move, looks_ahead * future, smoothed.noise_given_past, misfit)
         return _Pass(last.done + 1, law, spread, fits, shares, scores)
 
     def goes_on(last: _Pass) -> Array:
@@ -96,7 +96,7 @@ def found(
 
 
 def _quadratic(form: Form, period: Period, mean: Array, covariance: Array) -> tuple[Array, Array]:
-    """M, such that the log density is about -z' M z / 2 at z = (x - mean, 1), and the `bend`."""
+    """M, such that the log density is about -z' M z / 2 at z = (x - mean, 1), and the misfit."""
     size, root = len(mean), cholesky(covariance)
     steps = _REACH**0.5 * jnp.vstack([root.T, -root.T])
     slopes, values = jax.vmap(lambda step: form.tangent(period, mean + step))(steps)

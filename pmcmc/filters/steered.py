@@ -135,8 +135,8 @@ def _steering(
     start = step.offset[0], step.covariance[0]
     mean, spread = (jnp.where(jnp.isfinite(x), x, y) for x, y in zip(filtered, start, strict=True))
     nearest = nearest_normal.found(form, step, roots, mean, spread, is_twisted)
-    path, away, future, noise, bend = nearest
-    seen = jnp.pad(bend > _BEND, 1)
+    path, away, future, noise, misfit = nearest
+    seen = jnp.pad(misfit > _BEND, 1)
     bends = seen[:-2] | seen[1:-1] | seen[2:]
     flattening = jnp.where(jnp.roll(bends, -1), _FLATTENING_AT_BENDS, _FLATTENING)[:, None]
     point = path - away
